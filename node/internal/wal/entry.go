@@ -1,0 +1,51 @@
+// Package wal is a node's log, kept in raft-boltdb.
+//
+// Each batch of records is packed into one entry and costs one commit. The file
+// opens with a snapshot, and is replaced by a new one at every start and every
+// compaction, because bbolt never shrinks a file. docs/node.md has the format.
+package wal
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+)
+
+// Version is the log format that this release writes.
+const Version = 1
+
+// ErrDamaged marks a log that cannot be trusted.
+var ErrDamaged = errors.New("damaged log")
+
+type entryKind byte
+
+const (
+	entryOwner    entryKind = iota + 1 // opens every file: the batches before it, and whose log this is
+	entryResource                      // the resource's snapshot
+	entryRecords
+	entryTail // the tail marker, which is a file of its own
+)
+
+const entryHeader = 4 + 1 + 1 + 8 // checksum, version, kind, index
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func beginEntry(b []byte, kind entryKind, index uint64) []byte {
+	return binary.BigEndian.AppendUint64(append(b[:0], 0, 0, 0, 0, Version, byte(kind)), index)
+}
+
+func sealEntry(b []byte) []byte {
+	binary.BigEndian.PutUint32(b, crc32.Checksum(b[4:], castagnoli))
+	return b
+}
+
+func parseEntry(b []byte) (kind entryKind, index uint64, payload []byte, err error) {
+	if len(b) < entryHeader || binary.BigEndian.Uint32(b) != crc32.Checksum(b[4:], castagnoli) {
+		return 0, 0, nil, fmt.Errorf("%w: bad checksum", ErrDamaged)
+	}
+	if b[4] != Version {
+		return 0, 0, nil, fmt.Errorf("the log has format version %d, and this release reads version %d", b[4], Version)
+	}
+	return entryKind(b[5]), binary.BigEndian.Uint64(b[6:]), b[entryHeader:], nil
+}
