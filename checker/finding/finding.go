@@ -1,0 +1,117 @@
+// Package finding holds what checkers find: anomalies with their evidence, and
+// how much each property was put to the test.
+package finding
+
+import (
+	"slices"
+	"time"
+
+	"github.com/splitvote/splitvote/checker/history"
+)
+
+// Anomaly is one breach of a property.
+type Anomaly struct {
+	Property string `json:"property"`
+	// Kind tells apart the ways in which one property breaks.
+	Kind        string `json:"kind,omitempty"`
+	Txn         string `json:"txn,omitempty"`
+	Explanation string `json:"explanation"`
+	// Time is when the breach showed.
+	Time time.Duration `json:"time,omitempty"`
+	// Events is the witness, in the history's order.
+	Events []Event `json:"events,omitempty"`
+}
+
+// Event is a step in an anomaly's story.
+type Event struct {
+	Line int           `json:"line"`
+	Time time.Duration `json:"time"`
+	Node string        `json:"node,omitempty"` // empty for a client
+	Text string        `json:"text"`
+	// State is set where the node shows or enters one.
+	State string `json:"state,omitempty"`
+	// Synced says that the node wrote its log for this step.
+	Synced bool `json:"synced,omitempty"`
+	// Message and To are set where the node sends one, and Repeats if it sent the same again.
+	Message string   `json:"message,omitempty"`
+	To      []string `json:"to,omitempty"`
+	Repeats int      `json:"repeats,omitempty"`
+	// Streamed marks a change of state that the node itself reported, some time after it happened.
+	Streamed bool `json:"-"`
+	// Offending marks the steps that cannot all be true of a correct system.
+	Offending bool `json:"offending,omitempty"`
+}
+
+// Status is how a property fared.
+type Status string
+
+// The statuses. A property is not checked when the history gives no evidence on it.
+const (
+	Held       Status = "held"
+	Broken     Status = "broken"
+	NotChecked Status = "not checked"
+)
+
+// Property is a guarantee and how it fared.
+type Property struct {
+	Name      string `json:"name"`
+	Rule      string `json:"rule"`
+	Status    Status `json:"status"`
+	Evidence  int    `json:"evidence"` // how many cases could have broken it
+	Unit      string `json:"unit"`     // what Evidence counts
+	Anomalies int    `json:"anomalies"`
+}
+
+// Group counts the anomalies of one kind, listed or not.
+type Group struct {
+	Property string `json:"property"`
+	Kind     string `json:"kind"`
+	Count    int    `json:"count"`
+}
+
+// MaxListed is how many anomalies of one kind keep their witness.
+const MaxListed = 50
+
+// Findings gathers the work of the checkers.
+type Findings struct {
+	Properties []Property
+	Anomalies  []Anomaly
+	Groups     []Group
+	Doubts     []history.Doubt
+	Warnings   []string
+}
+
+// Checked lists a property. Call it once, after the property's anomalies are in.
+func (f *Findings) Checked(name, rule string, evidence int, unit string) {
+	p := Property{Name: name, Rule: rule, Status: NotChecked, Evidence: evidence, Unit: unit}
+	for _, g := range f.Groups {
+		if g.Property == name {
+			p.Anomalies += g.Count
+		}
+	}
+	if p.Anomalies > 0 {
+		p.Status = Broken
+	} else if evidence > 0 {
+		p.Status = Held
+	}
+	f.Properties = append(f.Properties, p)
+}
+
+// Add counts an anomaly. It calls describe, which need not set Property or Kind,
+// only for the first MaxListed of a kind.
+func (f *Findings) Add(property, kind string, describe func() Anomaly) {
+	i := slices.IndexFunc(f.Groups, func(g Group) bool { return g.Property == property && g.Kind == kind })
+	if i < 0 {
+		i, f.Groups = len(f.Groups), append(f.Groups, Group{Property: property, Kind: kind})
+	}
+	if f.Groups[i].Count++; f.Groups[i].Count <= MaxListed {
+		a := describe()
+		a.Property, a.Kind = property, kind
+		f.Anomalies = append(f.Anomalies, a)
+	}
+}
+
+// Doubt makes the verdict inconclusive, unless it is invalid.
+func (f *Findings) Doubt(reason, advice string) {
+	f.Doubts = append(f.Doubts, history.Doubt{Reason: reason, Advice: advice})
+}

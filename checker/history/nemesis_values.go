@@ -1,0 +1,77 @@
+package history
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Effect is what became of a fault.
+type Effect string
+
+// The effects.
+const (
+	// EffectConfirmed: the harness saw the fault act.
+	EffectConfirmed Effect = "confirmed"
+	// EffectIdle: the fault was in place, but nothing came its way.
+	EffectIdle Effect = "idle"
+	// EffectFailed: the fault could not be injected, or not be healed.
+	EffectFailed Effect = "failed"
+)
+
+// Link is a direction between two nodes.
+type Link struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+}
+
+// Fault is the value of a fault's line and of the heal line with the same ID.
+// A line's time is when the harness had confirmed the change.
+type Fault struct {
+	ID       int           `json:"id,omitempty"`
+	Nodes    []string      `json:"nodes,omitempty"`
+	Links    []Link        `json:"links,omitempty"`
+	Detail   string        `json:"detail,omitempty"`
+	Began    time.Duration `json:"began,omitempty"` // when the harness set about the change
+	Scripted bool          `json:"scripted,omitempty"`
+	Effect   Effect        `json:"effect,omitempty"`
+	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed
+}
+
+// Phase is the value of the line that begins a phase.
+type Phase struct {
+	Name string `json:"name"`
+}
+
+// Settled says that the listed RMs have had their time, for every transaction
+// invoked so far. It holds until the next phase begins.
+type Settled struct {
+	Nodes []string `json:"nodes"`
+}
+
+// Exit is the value of the line for a server that the nemesis did not stop.
+type Exit struct {
+	Node   string `json:"node"`
+	Status string `json:"status"`
+	// Provoked says that the server had been given a disk error, and was right to stop.
+	Provoked bool     `json:"provoked,omitempty"`
+	Output   []string `json:"output,omitempty"` // its last lines
+}
+
+// Doubt is a reason why a run proves less than it should.
+type Doubt struct {
+	Reason string `json:"reason"`
+	Advice string `json:"advice,omitempty"`
+}
+
+// Note returns the nemesis's line with that f and value.
+func Note[V Fault | Phase | Settled | Exit | Doubt | struct{}](f string, value V) Op {
+	return Op{Process: Nemesis, Type: Info, F: f, Value: marshal(value)}
+}
+
+func marshal[V Fault | Phase | Settled | Exit | Doubt | struct{} | Header | string](value V) json.RawMessage {
+	b, err := json.Marshal(value)
+	if err != nil {
+		panic(err) // none of these types can fail
+	}
+	return b
+}

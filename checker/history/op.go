@@ -1,0 +1,110 @@
+// Package history is the format in which a test's events are stored: JSON Lines
+// in Jepsen's vocabulary. docs/history.md describes it.
+package history
+
+import (
+	"encoding/json"
+	"strconv"
+	"time"
+)
+
+// What a header says of the files that this release writes.
+const (
+	Format  = "splitvote-history"
+	Version = 1
+)
+
+// Header is the first line of a history.
+type Header struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+	Model   string `json:"model"`
+	Run     *Run   `json:"run,omitempty"`
+}
+
+// Run describes the test that made a history, as far as a checker or a reader
+// needs to know it.
+type Run struct {
+	System       string   `json:"system"`
+	Runtime      string   `json:"runtime"`
+	Seed         uint64   `json:"seed"`
+	Command      string   `json:"command,omitempty"` // repeats the run
+	Nodes        []string `json:"nodes"`
+	Coordinators []string `json:"coordinators,omitempty"`
+
+	// Timeout is the soonest that any time-out can abort a transaction.
+	Timeout time.Duration `json:"timeout,omitempty"`
+	// MinCommits is the least that proves anything.
+	MinCommits int `json:"min_commits,omitempty"`
+	// IssuesIDs says that the system, not the client, names transactions.
+	IssuesIDs bool `json:"issues_ids,omitempty"`
+	// Spec names the specification that the nodes' traces must follow.
+	Spec string `json:"spec,omitempty"`
+	// Started is when the history's clock read zero. NewWriter sets it.
+	Started time.Time `json:"started,omitzero"`
+}
+
+// Type says whether a line opens an operation or how it ended.
+type Type uint8
+
+// The types. Fail means that it certainly did not happen, Info that nobody knows.
+const (
+	Invoke Type = iota + 1
+	OK
+	Fail
+	Info
+)
+
+func (t Type) String() string { return [...]string{"", "invoke", "ok", "fail", "info"}[t] }
+
+// Process is who acts: a numbered client, or the nemesis or a node by name.
+type Process struct {
+	ID   int
+	Name string
+}
+
+// Nemesis is the process of faults, phases and other words from the harness.
+var Nemesis = Process{Name: "nemesis"}
+
+func (p Process) String() string {
+	if p.Name != "" {
+		return p.Name
+	}
+	return strconv.Itoa(p.ID)
+}
+
+// Op is one line of a history.
+type Op struct {
+	Index   int // its place in real-time order, from 0
+	Line    int // where it stands in its file; set by Reader
+	Time    time.Duration
+	Process Process
+	Type    Type
+	F       string
+	Value   json.RawMessage
+	Error   string
+}
+
+// The values of Op.F that splitvote reads. A line of the nemesis with any other is a fault.
+const (
+	FCommit   = "commit"
+	FStatus   = "status"
+	FStatuses = "statuses"
+	FChanges  = "changes"
+	FTrace    = "trace"
+
+	FPhase        = "phase"
+	FSettled      = "settled"
+	FHeal         = "heal"
+	FExit         = "exit"
+	FInconclusive = "inconclusive"
+	FEnd          = "end"
+)
+
+// The phases of a run, in order.
+const (
+	PhaseCalm     = "calm"
+	PhaseFaults   = "faults"
+	PhaseDegraded = "degraded"
+	PhaseHealed   = "healed"
+)

@@ -1,0 +1,193 @@
+package history
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/splitvote/splitvote/checker/internal/scan"
+)
+
+// LineError is a fault in a history's text.
+type LineError struct {
+	Line int
+	Err  error
+}
+
+func (e *LineError) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
+func (e *LineError) Unwrap() error { return e.Err }
+
+// Reader reads a history one operation at a time.
+type Reader struct {
+	source source
+	header Header
+	peeked func() ([]byte, int, bool, error)
+	index  int
+	cutAt  int
+	names  map[string]string
+}
+
+// NewReader reads the header, if the history has one.
+func NewReader(r io.Reader) (*Reader, error) {
+	text, err := plainText(r)
+	if err != nil {
+		return nil, err
+	}
+	reader := &Reader{source: &lines{in: text}, names: map[string]string{}}
+	first, line, last, err := reader.source.next()
+	if err == nil && isHeader(first) {
+		if err := reader.parseHeader(first); err != nil {
+			return nil, &LineError{line, err}
+		}
+	} else {
+		reader.peeked = func() ([]byte, int, bool, error) { return first, line, last, err }
+	}
+	return reader, nil
+}
+
+func isHeader(text []byte) bool {
+	c := scan.Over(text)
+	format, operation := false, false
+	for more := c.Object(); more; more = c.MoreFields() {
+		key := string(c.Key())
+		format, operation = format || key == "format", operation || key == "type"
+		c.Skip()
+	}
+	return c.End() == nil && format && !operation
+}
+
+func (r *Reader) parseHeader(text []byte) error {
+	err := json.Unmarshal(text, &r.header)
+	switch h := r.header; {
+	case h.Format != Format:
+		return fmt.Errorf("the header says format %q, not %q", h.Format, Format)
+	case h.Version != Version:
+		return fmt.Errorf("the history has format version %d, and this release reads version %d", h.Version, Version)
+	case err != nil:
+		return fmt.Errorf("malformed header: %w", err)
+	}
+	return nil
+}
+
+// Header returns the header, or a zero one.
+func (r *Reader) Header() Header { return r.header }
+
+// CutAt returns the number of a last line that was cut short, or 0. Next passes it over.
+func (r *Reader) CutAt() int { return r.cutAt }
+
+// Next reads an operation into op, or returns io.EOF. Its Value is good until the next call.
+func (r *Reader) Next(op *Op) error {
+	var (
+		text []byte
+		line int
+		last bool
+		err  error
+	)
+	if r.peeked != nil {
+		text, line, last, err = r.peeked()
+		r.peeked = nil
+	} else {
+		text, line, last, err = r.source.next()
+	}
+	if err == nil {
+		*op = Op{Index: r.index, Line: line}
+		r.index++
+		if err = r.parse(text, op); err == nil {
+			return nil
+		}
+	}
+	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF), last && errors.Is(err, scan.ErrShort):
+		r.cutAt = line
+		return io.EOF
+	case errors.Is(err, io.EOF):
+		return io.EOF
+	}
+	return &LineError{line, err}
+}
+
+func (r *Reader) parse(text []byte, op *Op) error {
+	c := scan.Over(text)
+	hasProcess := false
+	for more := c.Object(); more; more = c.MoreFields() {
+		key := c.Key()
+		if c.Null() {
+			continue
+		}
+		switch string(key) {
+		case "time":
+			op.Time = parseTime(&c)
+		case "process":
+			hasProcess = true
+			if id, numbered := c.TryInt(); numbered {
+				op.Process.ID = int(id)
+			} else {
+				op.Process.Name = r.name(&c)
+			}
+		case "type":
+			op.Type = parseType(&c)
+		case "f":
+			op.F = r.name(&c)
+		case "value":
+			op.Value = c.Skip()
+		case "error":
+			op.Error = r.name(&c)
+		default:
+			c.Skip()
+		}
+	}
+	switch err := c.End(); {
+	case err != nil:
+		return err
+	case op.Type == 0 && isHeader(text):
+		return errors.New("a second header: a file holds one history")
+	case op.Type == 0:
+		return errors.New(`the operation has no "type"`)
+	case !hasProcess:
+		return errors.New(`the operation has no "process"`)
+	}
+	return nil
+}
+
+func parseTime(c *scan.Cursor) time.Duration {
+	if ns, whole := c.TryInt(); whole {
+		return time.Duration(ns)
+	}
+	var ns float64
+	if text := c.Skip(); c.Err() == nil && json.Unmarshal(text, &ns) != nil {
+		c.Fail(fmt.Errorf("the time %.40s is not a number of nanoseconds", text))
+	}
+	return time.Duration(ns)
+}
+
+func parseType(c *scan.Cursor) Type {
+	name := c.Text()
+	for t := Invoke; t <= Info; t++ {
+		if string(name) == t.String() {
+			return t
+		}
+	}
+	c.Fail(fmt.Errorf("unknown type %.40q: use invoke, ok, fail or info", bytes.Clone(name)))
+	return 0
+}
+
+// name reads a string, or the text of another value, without allocating for the
+// few that recur.
+func (r *Reader) name(c *scan.Cursor) string {
+	var text []byte
+	if c.Peek() == '"' {
+		text = c.Text()
+	} else {
+		text = c.Skip()
+	}
+	name, known := r.names[string(text)]
+	if !known {
+		if name = string(text); len(r.names) < 1024 && len(name) < 256 {
+			r.names[name] = name
+		}
+	}
+	return name
+}

@@ -1,0 +1,75 @@
+package checker
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/overview"
+)
+
+// Verdict is the judgement of a whole history.
+type Verdict string
+
+// The verdicts. A history that proves nothing is inconclusive, never valid.
+const (
+	Valid        Verdict = "valid"
+	Invalid      Verdict = "invalid"
+	Inconclusive Verdict = "inconclusive"
+)
+
+// Stats counts the transactions by what their clients were told, and the faults
+// that took effect.
+type Stats struct {
+	Committed int `json:"committed"`
+	Aborted   int `json:"aborted"`
+	Unknown   int `json:"unknown"`
+	Faults    int `json:"faults"`
+}
+
+// Result is what Check found. Its JSON is a run's results.json.
+type Result struct {
+	Verdict Verdict `json:"verdict"`
+	// Anomalies lists up to finding.MaxListed of each kind, simplest first. Groups counts them all.
+	Anomalies  []finding.Anomaly  `json:"anomalies"`
+	Groups     []finding.Group    `json:"groups,omitempty"`
+	Stats      Stats              `json:"stats"`
+	Properties []finding.Property `json:"properties"`
+	// Doubts says why the history proves less than it should.
+	Doubts   []history.Doubt `json:"doubts,omitempty"`
+	Warnings []string        `json:"warnings,omitempty"`
+	Model    string          `json:"model"`
+	Run      *history.Run    `json:"run,omitempty"`
+
+	Overview overview.Overview `json:"-"`
+}
+
+// Broken returns the names of the properties that have anomalies.
+func (r *Result) Broken() []string {
+	var names []string
+	for _, p := range r.Properties {
+		if p.Anomalies > 0 {
+			names = append(names, p.Name)
+		}
+	}
+	return names
+}
+
+// Headline says in one sentence why the verdict is what it is.
+func (r *Result) Headline() string {
+	switch r.Verdict {
+	case Invalid:
+		return fmt.Sprintf("%s broken: %s", r.Anomalies[0].Property, r.Anomalies[0].Explanation)
+	case Inconclusive:
+		return r.Doubts[0].Reason
+	default:
+		var held []string
+		for _, p := range r.Properties {
+			if p.Status == finding.Held {
+				held = append(held, p.Name)
+			}
+		}
+		return "no anomaly in " + strings.Join(held, ", ")
+	}
+}
