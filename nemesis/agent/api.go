@@ -1,0 +1,116 @@
+// Package agent is the supervisor that runs beside each server and does to it
+// what the nemesis asks. The server needs to know nothing about it.
+//
+// Any program that imports this package can be the agent: started with Arg as
+// its one argument, it turns into one before its own main runs. So a test
+// binary needs no other program, and no compiler, to start a cluster.
+package agent
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+)
+
+// How an agent is started.
+const (
+	Arg = "splitvote-agent"
+
+	// TokenVariable holds the secret that the harness must present.
+	TokenVariable = "SPLITVOTE_AGENT_TOKEN"
+	// ListenVariable holds the address of the control port. The agent prints the one it got.
+	ListenVariable = "SPLITVOTE_AGENT_LISTEN"
+	// DirVariable holds the agent's directory, where the server's data is too.
+	DirVariable = "SPLITVOTE_AGENT_DIR"
+)
+
+// EventPrefix starts a line of a server's output that belongs in the history.
+// The f follows, then a space and the value as JSON.
+const EventPrefix = "splitvote "
+
+// Site says where a runtime has put a host.
+type Site struct {
+	Control string     // the agent's control port, as the harness reaches it
+	Program string     // the server's executable, on the host
+	IP      netip.Addr // the host's own address, if it has one and may use a firewall
+
+	// These have an entry for each of the server's ports.
+	Listen      []string // where the server listens
+	Peer        []string // where other hosts reach that
+	Client      []string // where the harness reaches that
+	FrontListen []string // where a relay for clients listens
+	Front       []string // where the harness reaches that, unless it is the address that the relay got
+}
+
+// Setup prepares a host for its server.
+type Setup struct {
+	Name    string
+	Seed    uint64
+	Peers   map[string]netip.Addr // if set, partitions between nodes use the firewall
+	Routes  []Route
+	Framing *rule.Framing
+	Disk    bool // serve the data directory through FUSE
+}
+
+// Route is a way through the relay.
+type Route struct {
+	Link           rule.Link
+	Listen, Target string
+}
+
+// Prepared is the answer to Setup.
+type Prepared struct {
+	DataDir string
+	Routes  []string // the address of each route
+}
+
+// Command starts the server.
+type Command struct {
+	Args      []string
+	Env       []string
+	ClockHook bool
+}
+
+// Output is a piece of what the server printed, in whole lines, or its end.
+type Output struct {
+	Text []byte
+	Exit *Exit
+}
+
+// Exit is the end of a server that nobody told to stop.
+type Exit struct {
+	Status string
+	// Provoked says that this process was handed a disk error or a damaged file.
+	Provoked bool
+}
+
+// Trap freezes the server the moment that something happens, so that a fault
+// can follow before anything else does.
+type Trap struct {
+	Fault  int
+	Sent   []byte // a message of one of these types has left
+	Sync   bool   // an fsync has begun
+	Output string // a line matches this regular expression
+	Skip   int    // so many occurrences pass first
+	Within time.Duration
+}
+
+// PowerCut describes a loss of power.
+type PowerCut struct {
+	Torn bool // keep a random part of what was not synced
+	Seed uint64
+}
+
+// None is the argument or the answer of a call that has none.
+type None struct{}
+
+// Order says what hosts a runtime is to make.
+type Order struct {
+	Nodes   []string
+	Ports   int    // how many the server listens on
+	Program string // the server's executable on this machine
+	Token   string
+	Front   bool // clients will come through the relay
+	Disk    bool // the agents will mount FUSE
+}

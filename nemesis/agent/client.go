@@ -1,0 +1,132 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/rpc"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+)
+
+const callTimeout = 30 * time.Second
+
+// Client is the harness's connection to one agent. Closing it ends the agent
+// and its server. Calls are bounded in time, but not cancelled: a fault that is
+// half applied is worse than one that is late.
+type Client struct{ rpc *rpc.Client }
+
+// Dial connects to an agent, trying until it is up or ctx ends.
+func Dial(ctx context.Context, addr, token string) (*Client, error) {
+	for {
+		conn, err := greetAgent(ctx, addr, token)
+		if err == nil {
+			return &Client{rpc.NewClient(conn)}, nil
+		}
+		select {
+		case <-ctx.Done():
+			return nil, fmt.Errorf("connect to the agent at %s: %w: %w", addr, context.Cause(ctx), err)
+		case <-time.After(10 * time.Millisecond):
+		}
+	}
+}
+
+func greetAgent(ctx context.Context, addr, token string) (net.Conn, error) {
+	conn, err := (&net.Dialer{Timeout: greetingTimeout}).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	_ = conn.SetDeadline(time.Now().Add(greetingTimeout))
+	var answer [1]byte
+	if _, err = io.WriteString(conn, token); err == nil {
+		_, err = io.ReadFull(conn, answer[:])
+	}
+	if err == nil && answer[0] != greetingAccepted {
+		err = fmt.Errorf("something else listens at %s", addr)
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return conn, conn.SetDeadline(time.Time{})
+}
+
+func call[Answer, Argument any](c *Client, method string, argument Argument, extra time.Duration) (Answer, error) {
+	var answer, none Answer
+	select {
+	case done := <-c.rpc.Go(serviceName+"."+method, argument, &answer, make(chan *rpc.Call, 1)).Done:
+		return answer, done.Error
+	case <-time.After(callTimeout + extra):
+		return none, fmt.Errorf("the agent did not answer %s within %s", method, callTimeout+extra)
+	}
+}
+
+func order[Argument any](c *Client, method string, argument Argument) error {
+	_, err := call[None](c, method, argument, 0)
+	return err
+}
+
+// Close hangs up.
+func (c *Client) Close() error { return c.rpc.Close() }
+
+// Prepare sets the host up. It comes first, once.
+func (c *Client) Prepare(setup Setup) (Prepared, error) {
+	return call[Prepared](c, "Prepare", setup, 0)
+}
+
+// Start starts or resumes the server, and reports whether it is a new process.
+func (c *Client) Start(cmd Command) (started bool, err error) { return call[bool](c, "Start", cmd, 0) }
+
+// Kill sends SIGKILL, and returns once the server is gone.
+func (c *Client) Kill() (wasAlive bool, err error) { return call[bool](c, "Kill", None{}, 0) }
+
+// Stop sends SIGTERM, and SIGKILL after the grace.
+func (c *Client) Stop(grace time.Duration) (wasAlive bool, err error) {
+	return call[bool](c, "Stop", grace, grace)
+}
+
+// Pause sends SIGSTOP, and reports whether the kernel stopped a running server.
+func (c *Client) Pause() (paused bool, err error) { return call[bool](c, "Pause", None{}, 0) }
+
+// Park kills the server, waits until Output has delivered all that it printed,
+// and saves the disk for the agent's next life.
+func (c *Client) Park() error { return order(c, "Park", None{}) }
+
+// Apply replaces the rules in force, and returns their hits since the last call.
+func (c *Client) Apply(rules []rule.Rule) (rule.Hits, error) {
+	return call[rule.Hits](c, "Apply", rules, 0)
+}
+
+// SendProbes sends a probe to each peer in Expect.
+func (c *Client) SendProbes(probe Probe) error { return order(c, "SendProbes", probe) }
+
+// CollectProbes returns the peers whose probe arrived.
+func (c *Client) CollectProbes(probe Probe) ([]string, error) {
+	return call[[]string](c, "CollectProbes", probe, 0)
+}
+
+// Await sets a trap and reports whether it sprang. If so, the server is frozen until Release.
+func (c *Client) Await(trap Trap) (sprang bool, err error) {
+	return call[bool](c, "Await", trap, trap.Within)
+}
+
+// Release ends the fault's trap, sprung or not.
+func (c *Client) Release(fault int) error { return order(c, "Release", fault) }
+
+// CutPower kills the server, discards what it had not synced, and says what that was.
+func (c *Client) CutPower(cut PowerCut) (string, error) { return call[string](c, "CutPower", cut, 0) }
+
+// FlipBit kills the server, flips a bit in one of its files, and says which. It
+// returns "" if there is no data.
+func (c *Client) FlipBit(seed uint64) (string, error) { return call[string](c, "FlipBit", seed, 0) }
+
+// RestoreBit kills the server and puts the bit back, unless it was overwritten.
+func (c *Client) RestoreBit() error { return order(c, "RestoreBit", None{}) }
+
+// Output waits for the next of the server's output, for as long as the connection lasts.
+func (c *Client) Output() (pieces []Output, err error) {
+	err = c.rpc.Call(serviceName+".Output", None{}, &pieces)
+	return pieces, err
+}

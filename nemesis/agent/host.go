@@ -1,0 +1,237 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/clock"
+	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
+	"github.com/splitvote/splitvote/nemesis/agent/internal/firewall"
+	"github.com/splitvote/splitvote/nemesis/agent/internal/relay"
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+)
+
+// host is everything that one agent looks after.
+type host struct {
+	ctx    context.Context
+	dir    string
+	setup  Setup
+	output *output
+	traps  traps
+	relay  *relay.Relay
+	disk   *disk.Disk // nil unless asked for
+	prober *prober
+
+	life    sync.Mutex // one change to the server at a time
+	process atomic.Pointer[process]
+
+	conditions sync.Mutex
+	firewall   *firewall.Firewall
+	blocks     []firewall.Block
+	skew       skew
+}
+
+func newHost(ctx context.Context, dir string) *host {
+	h := &host{ctx: ctx, dir: dir, output: newOutput(ctx), skew: skew{path: filepath.Join(dir, "clock")}}
+	h.traps.freeze = func() { h.process.Load().signal(syscall.SIGSTOP) }
+	h.traps.thaw = func(died bool) {
+		h.relay.OpenGate(died)
+		if p := h.process.Load(); p.alive() && !p.paused.Load() {
+			p.signal(syscall.SIGCONT)
+		}
+	}
+	return h
+}
+
+func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
+	h.life.Lock()
+	defer h.life.Unlock()
+	h.setup, prepared.DataDir = setup, filepath.Join(h.dir, "data")
+	if err := os.MkdirAll(prepared.DataDir, 0o700); err != nil {
+		return prepared, err
+	}
+	h.relay = relay.New(h.ctx, setup.Name, setup.Framing, setup.Seed, h.traps.sending)
+	for _, route := range setup.Routes {
+		addr, err := h.relay.Route(route.Link, route.Listen, route.Target)
+		if err != nil {
+			return prepared, err
+		}
+		prepared.Routes = append(prepared.Routes, addr)
+	}
+	if len(setup.Peers) > 0 {
+		if h.firewall, err = firewall.Open(); err != nil {
+			return prepared, err
+		}
+		if h.prober, err = newProber(setup.Peers); err != nil {
+			return prepared, err
+		}
+	}
+	if setup.Disk {
+		h.disk, err = disk.Mount(filepath.Join(h.dir, "store"), prepared.DataDir, disk.Hooks{
+			Syncing: h.traps.syncing,
+			Failing: func() {
+				if p := h.process.Load(); p != nil {
+					p.provoked.Store(true)
+				}
+			},
+		})
+	}
+	return prepared, err
+}
+
+// start leaves the server running and not paused. One that was provoked is
+// replaced, so that no excuse outlives its fault.
+func (h *host) start(cmd Command) (started bool, err error) {
+	h.life.Lock()
+	defer h.life.Unlock()
+	if p := h.process.Load(); p.alive() && !p.provoked.Load() {
+		p.paused.Store(false)
+		p.signal(syscall.SIGCONT)
+		if resumed, err := p.awaitStopped(false); resumed || err != nil {
+			return false, err
+		}
+	}
+	if _, err := h.killLocked(); err != nil {
+		return false, err
+	}
+	if len(cmd.Args) == 0 || h.ctx.Err() != nil {
+		return false, errors.New("no server to start")
+	}
+	env := append(os.Environ(), cmd.Env...)
+	if cmd.ClockHook {
+		env = append(env, clock.Variable+"="+h.skew.path)
+	}
+	p, err := startProcess(cmd.Args, env, h.disk != nil && h.disk.Flipped(), h.output, &h.traps)
+	h.process.Store(p)
+	return err == nil, err
+}
+
+func (h *host) kill() (wasAlive bool, err error) {
+	h.life.Lock()
+	defer h.life.Unlock()
+	return h.killLocked()
+}
+
+func (h *host) killLocked() (wasAlive bool, err error) {
+	p := h.process.Load()
+	if p == nil {
+		return false, nil
+	}
+	if wasAlive = p.alive(); wasAlive {
+		p.expected.Store(true)
+		p.signal(syscall.SIGKILL)
+	}
+	h.unblock(true)
+	return wasAlive, p.awaitGone(signalTimeout)
+}
+
+// unblock frees a signalled server from the fsync that it may be held in.
+func (h *host) unblock(died bool) {
+	h.traps.signalled(died)
+	if h.disk != nil {
+		h.disk.Interrupt(died)
+	}
+}
+
+// stop asks the server to end, and kills it after the grace.
+func (h *host) stop(grace time.Duration) (wasAlive bool, err error) {
+	h.life.Lock()
+	defer h.life.Unlock()
+	p := h.process.Load()
+	if !p.alive() {
+		return false, nil
+	}
+	p.expected.Store(true)
+	_ = syscall.Kill(p.pid, syscall.SIGTERM) // to the server alone: its children are its own business
+	h.traps.signalled(false)
+	p.signal(syscall.SIGCONT)
+	if p.awaitGone(grace) != nil {
+		_, err = h.killLocked()
+	}
+	return true, err
+}
+
+func (h *host) pause() (paused bool, err error) {
+	h.life.Lock()
+	defer h.life.Unlock()
+	p := h.process.Load()
+	if !p.alive() || p.paused.Swap(true) {
+		return false, nil
+	}
+	p.signal(syscall.SIGSTOP)
+	h.unblock(false)
+	return p.awaitStopped(true)
+}
+
+// whileDead kills the server and changes its disk.
+func (h *host) whileDead(change func(*disk.Disk) (string, error)) (string, error) {
+	h.life.Lock()
+	defer h.life.Unlock()
+	if h.disk == nil {
+		return "", errors.New("this host was set up without the disk")
+	}
+	if _, err := h.killLocked(); err != nil {
+		return "", err
+	}
+	return change(h.disk)
+}
+
+// apply puts the rules in force, and returns the hits since the last call.
+func (h *host) apply(rules []rule.Rule) (rule.Hits, error) {
+	h.conditions.Lock()
+	defer h.conditions.Unlock()
+	var relayed, own []rule.Rule
+	var blocks []firewall.Block
+	for _, r := range rules {
+		switch {
+		case slices.Contains(r.Nodes, h.setup.Name):
+			own = append(own, r)
+		case h.firewall != nil && r.Action.Severs() && !slices.ContainsFunc(r.Links, func(l rule.Link) bool { return l.From == rule.Clients }):
+			for _, link := range r.Links {
+				if link.To == h.setup.Name {
+					blocks = append(blocks, firewall.Block{From: h.setup.Peers[link.From], Reset: r.Action == rule.Reset})
+				}
+			}
+		default:
+			relayed = append(relayed, r)
+		}
+	}
+	hits := h.relay.Apply(relayed)
+	if h.disk != nil {
+		maps.Copy(hits, h.disk.Apply(own))
+	}
+	err := h.skew.apply(own, hits)
+	if !slices.Equal(blocks, h.blocks) {
+		h.blocks, err = blocks, errors.Join(err, h.firewall.Set(blocks))
+	}
+	return hits, err
+}
+
+// park makes the host ready for its container to be killed, with nothing lost
+// that a real host would have kept.
+func (h *host) park() error {
+	if _, err := h.kill(); err != nil {
+		return err
+	}
+	h.output.drain()
+	if h.disk != nil {
+		return h.disk.Save()
+	}
+	return nil
+}
+
+func (h *host) close() error {
+	_, err := h.kill()
+	if h.disk != nil {
+		err = errors.Join(err, h.disk.Unmount())
+	}
+	return err
+}

@@ -1,0 +1,131 @@
+// Package local runs the hosts as child processes on loopback. It needs neither
+// Docker nor root.
+package local
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent"
+	"github.com/splitvote/splitvote/nemesis/agent/workspace"
+)
+
+const (
+	startTimeout = 30 * time.Second
+	stopTimeout  = 15 * time.Second
+	anyPort      = "127.0.0.1:0"
+)
+
+// Hosts is a set of running agents.
+type Hosts struct {
+	sites  []agent.Site
+	agents []*child
+}
+
+type child struct {
+	cmd    *exec.Cmd
+	stderr bytes.Buffer
+	stop   context.CancelFunc
+}
+
+// DiskUnavailable says why this machine cannot give disk faults, or returns nil.
+func DiskUnavailable() error {
+	if runtime.GOOS != "linux" {
+		return errors.New("disk faults need Linux or the docker runtime")
+	}
+	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
+	if err != nil {
+		return fmt.Errorf("disk faults need FUSE: %w", err)
+	}
+	if _, err := exec.LookPath("fusermount3"); err != nil && os.Geteuid() != 0 {
+		return errors.Join(errors.New("disk faults need root, fusermount3 or the docker runtime"), device.Close())
+	}
+	return device.Close()
+}
+
+// Start starts an agent for each node.
+func Start(ctx context.Context, space *workspace.Workspace, order agent.Order) (*Hosts, error) {
+	h := &Hosts{}
+	for _, name := range order.Nodes {
+		err := ctx.Err()
+		if err == nil {
+			err = h.add(space, order, name)
+		}
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("start the host %s: %w", name, err), h.Close())
+		}
+	}
+	return h, nil
+}
+
+func (h *Hosts) add(space *workspace.Workspace, order agent.Order, name string) error {
+	site := agent.Site{Program: order.Program}
+	for range order.Ports {
+		addr, err := space.ReservePort()
+		if err != nil {
+			return err
+		}
+		site.Listen, site.FrontListen = append(site.Listen, addr), append(site.FrontListen, anyPort)
+	}
+	site.Peer, site.Client = site.Listen, site.Listen
+
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	life, stop := context.WithCancel(context.Background())
+	c := &child{cmd: exec.CommandContext(life, self, agent.Arg), stop: stop}
+	c.cmd.Env = append(os.Environ(), agent.TokenVariable+"="+order.Token, agent.ListenVariable+"="+anyPort,
+		agent.DirVariable+"="+filepath.Join(space.Dir, name))
+	// In a group of its own the agent misses a Ctrl-C, and the harness can end the run in order.
+	c.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	c.cmd.Cancel = func() error { return c.cmd.Process.Signal(syscall.SIGTERM) }
+	c.cmd.Stderr, c.cmd.WaitDelay = &c.stderr, stopTimeout
+	stdout, err := c.cmd.StdoutPipe()
+	if err == nil {
+		err = c.cmd.Start()
+	}
+	if err != nil {
+		stop()
+		return err
+	}
+	h.agents = append(h.agents, c)
+
+	defer time.AfterFunc(startTimeout, stop).Stop()
+	// The program's other packages may print as they start.
+	for lines := bufio.NewScanner(stdout); lines.Scan(); {
+		if strings.HasPrefix(lines.Text(), "127.0.0.1:") {
+			site.Control = lines.Text()
+			h.sites = append(h.sites, site)
+			return nil
+		}
+	}
+	return errors.New("the agent did not come up")
+}
+
+// Sites returns where each host is, in the order's order.
+func (h *Hosts) Sites() []agent.Site { return h.sites }
+
+// Close ends the agents, and their servers with them.
+func (h *Hosts) Close() error {
+	for _, c := range h.agents {
+		c.stop()
+	}
+	var errs []error
+	for _, c := range h.agents {
+		if err := c.cmd.Wait(); err != nil && !errors.Is(err, context.Canceled) && c.stderr.Len() > 0 {
+			errs = append(errs, errors.New(strings.TrimSpace(c.stderr.String())))
+		}
+	}
+	return errors.Join(errs...)
+}

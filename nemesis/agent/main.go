@@ -1,0 +1,127 @@
+package agent
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/rpc"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+	"time"
+)
+
+const (
+	// orphanTimeout ends an agent whose harness died before it connected.
+	orphanTimeout    = time.Minute
+	greetingTimeout  = 5 * time.Second
+	maxGreetings     = 16
+	serviceName      = "Agent"
+	greetingAccepted = '!'
+)
+
+func init() {
+	if len(os.Args) != 2 || os.Args[1] != Arg {
+		return
+	}
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, "splitvote agent:", err)
+		os.Exit(2)
+	}
+	os.Exit(0)
+}
+
+// run serves one harness, and takes the server down when it goes away.
+func run() error {
+	token, address, dir := os.Getenv(TokenVariable), os.Getenv(ListenVariable), os.Getenv(DirVariable)
+	if token == "" || address == "" || dir == "" {
+		return fmt.Errorf("%s, %s and %s must be set", TokenVariable, ListenVariable, DirVariable)
+	}
+	if err := os.Unsetenv(TokenVariable); err != nil {
+		return err
+	}
+	runtime.GOMAXPROCS(1) // the agent only waits for I/O, and spare threads would spin on the servers' cores
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
+	defer stop()
+
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	fmt.Println(listener.Addr())
+	conn, err := awaitHarness(ctx, listener, token)
+	if err != nil || conn == nil {
+		return err
+	}
+
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	h := newHost(ctx, dir)
+	server := rpc.NewServer()
+	if err := server.RegisterName(serviceName, &service{h}); err != nil {
+		return err
+	}
+	go server.ServeConn(watched{conn, hangUp})
+	<-ctx.Done()
+	return h.close()
+}
+
+// watched tells of the end of the connection at once. net/rpc would first wait
+// for the calls in progress, and some of those wait for this.
+type watched struct {
+	net.Conn
+	hangUp func()
+}
+
+func (w watched) Read(b []byte) (int, error) {
+	n, err := w.Conn.Read(b)
+	if err != nil {
+		w.hangUp()
+	}
+	return n, err
+}
+
+// awaitHarness returns no connection if the agent is told to end first.
+func awaitHarness(ctx context.Context, listener net.Listener, token string) (net.Conn, error) {
+	defer listener.Close()
+	greeted, slots := make(chan net.Conn, maxGreetings), make(chan struct{}, maxGreetings)
+	go func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			slots <- struct{}{}
+			go func() {
+				if greet(conn, token) {
+					greeted <- conn
+					return
+				}
+				_ = conn.Close()
+				<-slots
+			}()
+		}
+	}()
+	select {
+	case conn := <-greeted:
+		return conn, nil
+	case <-ctx.Done():
+		return nil, nil
+	case <-time.After(orphanTimeout):
+		return nil, errors.New("no harness connected")
+	}
+}
+
+func greet(conn net.Conn, token string) bool {
+	_ = conn.SetDeadline(time.Now().Add(greetingTimeout))
+	offered := make([]byte, len(token))
+	if _, err := io.ReadFull(conn, offered); err != nil || subtle.ConstantTimeCompare(offered, []byte(token)) != 1 {
+		return false
+	}
+	_, err := conn.Write([]byte{greetingAccepted})
+	return err == nil && conn.SetDeadline(time.Time{}) == nil
+}

@@ -1,0 +1,164 @@
+package agent
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+const (
+	signalTimeout = 8 * time.Second
+	// pipeGrace bounds the wait for a stray child that keeps the server's output open.
+	pipeGrace = 3 * time.Second
+)
+
+// process is one life of the server.
+type process struct {
+	pid      int
+	stopped  atomic.Bool // as the kernel last reported
+	paused   atomic.Bool // as the nemesis wants
+	expected atomic.Bool // the nemesis ended it
+	provoked atomic.Bool
+	dead     chan struct{}
+	gone     chan struct{} // dead, and its output is in
+}
+
+func startProcess(args, env []string, provoked bool, out *output, traps *traps) (*process, error) {
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Env, cmd.SysProcAttr = env, childAttributes()
+	stdout, stdoutEnd, err := quietPipe()
+	if err != nil {
+		return nil, err
+	}
+	defer stdoutEnd.Close()
+	stderr, stderrEnd, err := quietPipe()
+	if err != nil {
+		return nil, errors.Join(err, stdout.Close())
+	}
+	defer stderrEnd.Close()
+	cmd.Stdout, cmd.Stderr = stdoutEnd, stderrEnd
+	if err := cmd.Start(); err != nil {
+		return nil, errors.Join(fmt.Errorf("start the server: %w", err), stdout.Close(), stderr.Close())
+	}
+	p := &process{pid: cmd.Process.Pid, dead: make(chan struct{}), gone: make(chan struct{})}
+	p.provoked.Store(provoked)
+	copied := make(chan struct{}, 2)
+	for _, pipe := range []*os.File{stdout, stderr} {
+		go func() {
+			out.copyLines(pipe, traps, p.dead)
+			_ = pipe.Close()
+			copied <- struct{}{}
+		}()
+	}
+	go func() {
+		status := p.await()
+		expected := p.expected.Load()
+		p.signal(syscall.SIGKILL) // its children
+		close(p.dead)
+		for range cap(copied) {
+			select {
+			case <-copied:
+			case <-time.After(pipeGrace):
+			}
+		}
+		reapOrphans()
+		_ = cmd.Process.Release()
+		if !expected {
+			out.put(Output{Exit: &Exit{Status: status, Provoked: p.provoked.Load()}})
+		}
+		close(p.gone)
+	}()
+	return p, nil
+}
+
+// quietPipe is outside Go's poller, which would wake the agent at each of the server's writes.
+func quietPipe() (read, write *os.File, err error) {
+	var ends [2]int
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	if err := syscall.Pipe(ends[:]); err != nil {
+		return nil, nil, err
+	}
+	syscall.CloseOnExec(ends[0])
+	syscall.CloseOnExec(ends[1])
+	widenPipe(ends[0])
+	return os.NewFile(uintptr(ends[0]), "output"), os.NewFile(uintptr(ends[1]), "output"), nil
+}
+
+// await follows the process through its stops to its end.
+func (p *process) await() string {
+	for {
+		var status syscall.WaitStatus
+		_, err := syscall.Wait4(p.pid, &status, syscall.WUNTRACED|syscall.WCONTINUED, nil)
+		switch {
+		case errors.Is(err, syscall.EINTR):
+		case err != nil:
+			return err.Error()
+		case status.Exited():
+			return fmt.Sprintf("exit status %d", status.ExitStatus())
+		case status.Signaled():
+			return "signal: " + status.Signal().String()
+		default:
+			p.stopped.Store(status.Stopped())
+		}
+	}
+}
+
+func reapOrphans() {
+	for os.Getpid() == 1 {
+		if _, err := syscall.Wait4(-1, nil, 0, nil); err != nil && !errors.Is(err, syscall.EINTR) {
+			return
+		}
+	}
+}
+
+func (p *process) alive() bool {
+	if p == nil {
+		return false
+	}
+	select {
+	case <-p.dead:
+		return false
+	default:
+		return true
+	}
+}
+
+// signal reaches the server and its children. In a container those are all the
+// other processes, whatever groups they have made.
+func (p *process) signal(sig syscall.Signal) {
+	if !p.alive() {
+		return
+	}
+	if os.Getpid() == 1 {
+		_ = syscall.Kill(-1, sig)
+	} else {
+		_ = syscall.Kill(-p.pid, sig)
+	}
+}
+
+func (p *process) awaitGone(timeout time.Duration) error {
+	select {
+	case <-p.gone:
+		return nil
+	case <-time.After(timeout):
+		return fmt.Errorf("the server is still there after %s", timeout)
+	}
+}
+
+// awaitStopped reports whether the kernel confirmed the change before the process ended.
+func (p *process) awaitStopped(stopped bool) (bool, error) {
+	for deadline := time.Now().Add(signalTimeout); p.alive(); time.Sleep(200 * time.Microsecond) {
+		if p.stopped.Load() == stopped {
+			return true, nil
+		}
+		if time.Now().After(deadline) {
+			return false, fmt.Errorf("the server did not heed the signal within %s", signalTimeout)
+		}
+	}
+	return false, nil
+}

@@ -1,0 +1,92 @@
+package agent
+
+import (
+	"errors"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+)
+
+// service gives the host's methods the shape that net/rpc wants. Client documents them.
+type service struct{ h *host }
+
+func (s *service) Prepare(setup Setup, prepared *Prepared) (err error) {
+	*prepared, err = s.h.prepare(setup)
+	return err
+}
+
+func (s *service) Start(cmd Command, started *bool) (err error) {
+	*started, err = s.h.start(cmd)
+	return err
+}
+
+func (s *service) Kill(_ None, wasAlive *bool) (err error) {
+	*wasAlive, err = s.h.kill()
+	return err
+}
+
+func (s *service) Stop(grace time.Duration, wasAlive *bool) (err error) {
+	*wasAlive, err = s.h.stop(grace)
+	return err
+}
+
+func (s *service) Pause(_ None, paused *bool) (err error) {
+	*paused, err = s.h.pause()
+	return err
+}
+
+func (s *service) Park(_ None, _ *None) error { return s.h.park() }
+
+func (s *service) Apply(rules []rule.Rule, hits *rule.Hits) (err error) {
+	*hits, err = s.h.apply(rules)
+	return err
+}
+
+var errNoFirewall = errors.New("this host has no firewall to probe")
+
+func (s *service) SendProbes(probe Probe, _ *None) error {
+	if s.h.prober == nil {
+		return errNoFirewall
+	}
+	s.h.prober.send(probe)
+	return nil
+}
+
+func (s *service) CollectProbes(probe Probe, heard *[]string) error {
+	if s.h.prober == nil {
+		return errNoFirewall
+	}
+	*heard = s.h.prober.collect(probe)
+	return nil
+}
+
+func (s *service) Await(trap Trap, sprang *bool) (err error) {
+	*sprang, err = s.h.traps.await(trap)
+	return err
+}
+
+func (s *service) Release(fault int, _ *None) error {
+	s.h.traps.release(fault)
+	return nil
+}
+
+func (s *service) CutPower(cut PowerCut, detail *string) (err error) {
+	*detail, err = s.h.whileDead(func(d *disk.Disk) (string, error) { return d.CutPower(cut.Torn, cut.Seed) })
+	return err
+}
+
+func (s *service) FlipBit(seed uint64, detail *string) (err error) {
+	*detail, err = s.h.whileDead(func(d *disk.Disk) (string, error) { return d.FlipBit(seed) })
+	return err
+}
+
+func (s *service) RestoreBit(_ None, _ *None) error {
+	_, err := s.h.whileDead(func(d *disk.Disk) (string, error) { return "", d.RestoreBit() })
+	return err
+}
+
+func (s *service) Output(_ None, pieces *[]Output) error {
+	*pieces = s.h.output.take()
+	return nil
+}

@@ -1,0 +1,139 @@
+package agent
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// maxFreeze frees a server whose harness has forgotten it.
+const maxFreeze = 10 * time.Second
+
+// traps watches for the events that faults wait on. One trap at a time can be sprung.
+type traps struct {
+	freeze func()
+	thaw   func(died bool)
+
+	armed  atomic.Int32 // lets the hot paths skip the lock
+	mu     sync.Mutex
+	list   []*trap
+	sprung *trap
+}
+
+type trap struct {
+	Trap
+	pattern  *regexp.Regexp
+	fired    chan struct{}
+	released chan struct{}
+	died     bool
+}
+
+// await arms a trap, and reports whether it sprang in time.
+func (ts *traps) await(spec Trap) (sprang bool, err error) {
+	t := &trap{Trap: spec, fired: make(chan struct{}), released: make(chan struct{})}
+	if spec.Output != "" {
+		if t.pattern, err = regexp.Compile(spec.Output); err != nil {
+			return false, err
+		}
+	}
+	ts.mu.Lock()
+	ts.list = append(ts.list, t)
+	ts.armed.Add(1)
+	ts.mu.Unlock()
+	select {
+	case <-t.fired:
+	case <-t.released:
+	case <-time.After(spec.Within):
+	}
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	ts.disarm(t)
+	select {
+	case <-t.fired:
+		return true, nil
+	default:
+		return false, nil
+	}
+}
+
+func (ts *traps) disarm(t *trap) {
+	ts.list = slices.DeleteFunc(ts.list, func(other *trap) bool { return other == t })
+	ts.armed.Store(int32(len(ts.list)))
+}
+
+// spring tells the traps of an event, and returns the one that it sprang.
+func (ts *traps) spring(matches func(*trap) bool) *trap {
+	if ts.armed.Load() == 0 {
+		return nil
+	}
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	for _, t := range ts.list {
+		if ts.sprung != nil || !matches(t) {
+			continue
+		}
+		if t.Skip--; t.Skip < 0 {
+			ts.freeze()
+			ts.sprung = t
+			ts.disarm(t)
+			close(t.fired)
+			time.AfterFunc(maxFreeze, func() { ts.release(t.Fault) })
+			return t
+		}
+	}
+	return nil
+}
+
+func (ts *traps) sending(messageType byte) bool {
+	return ts.spring(func(t *trap) bool { return slices.Contains(t.Sent, messageType) }) != nil
+}
+
+func (ts *traps) printed(lines []byte) {
+	if ts.armed.Load() == 0 {
+		return
+	}
+	for line := range bytes.Lines(lines) {
+		ts.spring(func(t *trap) bool { return t.pattern != nil && t.pattern.Match(bytes.TrimSuffix(line, []byte("\n"))) })
+	}
+}
+
+// syncing holds an fsync that springs a trap, and reports whether it may still happen.
+func (ts *traps) syncing() bool {
+	t := ts.spring(func(t *trap) bool { return t.Sync })
+	if t == nil {
+		return true
+	}
+	<-t.released
+	return !t.died
+}
+
+// release ends the fault's trap, sprung or not.
+func (ts *traps) release(fault int) {
+	ts.end(func(t *trap) bool { return t.Fault == fault }, false)
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	if i := slices.IndexFunc(ts.list, func(t *trap) bool { return t.Fault == fault }); i >= 0 {
+		close(ts.list[i].released)
+		ts.disarm(ts.list[i])
+	}
+}
+
+// signalled ends the sprung trap, if any, once the server has been sent its
+// signal. A process cannot die or stop while its fsync is held.
+func (ts *traps) signalled(died bool) { ts.end(func(*trap) bool { return true }, died) }
+
+func (ts *traps) end(matches func(*trap) bool, died bool) {
+	ts.mu.Lock()
+	t := ts.sprung
+	if t == nil || !matches(t) {
+		ts.mu.Unlock()
+		return
+	}
+	t.died, ts.sprung = died, nil
+	close(t.released)
+	ts.mu.Unlock()
+	ts.thaw(died)
+}

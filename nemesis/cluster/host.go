@@ -1,0 +1,113 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent"
+)
+
+const connectTimeout = 30 * time.Second
+
+// Host is one host and the connection to its agent.
+type Host struct {
+	Name  string
+	Index int
+
+	cluster *Cluster
+	site    agent.Site
+
+	mu      sync.Mutex
+	session *session
+}
+
+// session lasts as long as one agent does.
+type session struct {
+	agent   *agent.Client
+	command agent.Command
+	clients []string
+	leaving atomic.Bool
+	ended   chan struct{}
+}
+
+// Connect sets up the host's agent: the first, or a new one after its container has restarted.
+func (h *Host) Connect(ctx context.Context) error {
+	h.hangUp()
+	cfg := &h.cluster.cfg
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	client, err := agent.Dial(ctx, h.site.Control, cfg.Token)
+	if err != nil {
+		return err
+	}
+	s := &session{agent: client, ended: make(chan struct{})}
+	setup := h.cluster.setupFor(h)
+	prepared, err := client.Prepare(setup)
+	var wiring Wiring
+	if err == nil {
+		wiring, s.clients, err = h.cluster.wire(h, setup, prepared)
+	}
+	if err != nil {
+		_ = client.Close()
+		return err
+	}
+	s.command = cfg.Command(wiring)
+	h.mu.Lock()
+	h.session = s
+	h.mu.Unlock()
+	go h.collect(s)
+	return nil
+}
+
+func (h *Host) collect(s *session) {
+	defer close(s.ended)
+	for {
+		pieces, err := s.agent.Output()
+		if err != nil {
+			if !s.leaving.Load() {
+				h.cluster.cfg.Lost(fmt.Errorf("lost the agent of %s: %w", h.Name, err))
+			}
+			return
+		}
+		for _, piece := range pieces {
+			h.cluster.cfg.Output(h.Name, piece)
+		}
+	}
+}
+
+func (h *Host) current() *session {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.session
+}
+
+func (h *Host) hangUp() {
+	if s := h.current(); s != nil {
+		s.leaving.Store(true)
+		_ = s.agent.Close() // it may be gone already
+		<-s.ended
+	}
+}
+
+// Agent returns the connection to the host's agent.
+func (h *Host) Agent() *agent.Client { return h.current().agent }
+
+// ClientAddrs returns where clients reach each of the server's ports. They never change.
+func (h *Host) ClientAddrs() []string { return h.current().clients }
+
+// StartServer starts or resumes the server, and reports whether it is a new process.
+func (h *Host) StartServer() (started bool, err error) {
+	s := h.current()
+	return s.agent.Start(s.command)
+}
+
+// Park readies the host for the end of its container.
+func (h *Host) Park() error {
+	s := h.current()
+	err := s.agent.Park()
+	s.leaving.Store(true)
+	return err
+}

@@ -1,0 +1,137 @@
+package nemesis
+
+import (
+	"slices"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+)
+
+// Kind is a kind of fault.
+type Kind string
+
+// The kinds.
+const (
+	Partition Kind = "partition"
+
+	Delay     Kind = "delay"
+	Loss      Kind = "loss"
+	Bandwidth Kind = "bandwidth"
+
+	Drop      Kind = "drop"
+	Duplicate Kind = "duplicate"
+	Reorder   Kind = "reorder"
+	Hold      Kind = "hold"
+
+	Kill           Kind = "kill"
+	Stop           Kind = "stop"
+	Pause          Kind = "pause"
+	RollingRestart Kind = "rolling-restart"
+	CrashLoop      Kind = "crash-loop"
+
+	PowerLoss  Kind = "power-loss"
+	SlowFsync  Kind = "slow-fsync"
+	FsyncError Kind = "fsync-error"
+	DiskFull   Kind = "disk-full"
+	BitFlip    Kind = "bit-flip"
+
+	ClockOffset Kind = "clock-offset"
+	ClockJump   Kind = "clock-jump"
+	ClockRate   Kind = "clock-rate"
+)
+
+// Need is something that a fault asks of the runtime or of the system under test.
+type Need uint8
+
+// The needs.
+const (
+	NeedPartition  Need = 1 << iota // a firewall or the relay
+	NeedRelay                       // the relay between the nodes
+	NeedFront                       // the relay before the nodes, for clients
+	NeedFraming                     // a description of the system's messages
+	NeedDisk                        // FUSE
+	NeedClock                       // the system's clock hook
+	NeedContainers                  // Docker
+)
+
+// nature is what a kind of fault is like.
+type nature struct {
+	kind     Kind
+	action   rule.Action // 0 if it acts through no rule
+	needs    Need
+	down     bool     // it takes its nodes out of service
+	keys     []string // beyond those that every fault has
+	defaults Fault
+}
+
+const ms = time.Millisecond
+
+var (
+	linkKeys    = []string{"links", "direction"}
+	messageKeys = []string{"links", "direction", "types", "chance"}
+	everyone    = []string{All}
+)
+
+func with(keys []string, more ...string) []string { return slices.Concat(keys, more) }
+
+var natures = []nature{
+	{Partition, rule.Cut, NeedPartition, false, with(linkKeys, "shape", "reset", "flap"), Fault{}},
+	{Delay, rule.Delay, NeedRelay, false, with(linkKeys, "delay", "jitter"), Fault{Delay: Between(20*ms, 200*ms)}},
+	{Loss, rule.Loss, NeedRelay, false, with(linkKeys, "chance"), Fault{Chance: 0.1}},
+	{Bandwidth, rule.Bandwidth, NeedRelay, false, with(linkKeys, "bandwidth"), Fault{Bandwidth: 10_000}},
+	{Drop, rule.Drop, NeedRelay | NeedFraming, false, messageKeys, Fault{Nodes: everyone, Chance: 1}},
+	{Duplicate, rule.Duplicate, NeedRelay | NeedFraming, false, with(messageKeys, "delay"), Fault{Nodes: everyone, Chance: 1, Delay: Exactly(100 * ms)}},
+	{Reorder, rule.Reorder, NeedRelay | NeedFraming, false, with(messageKeys, "delay"), Fault{Nodes: everyone, Chance: 1, Delay: Exactly(50 * ms)}},
+	{Hold, rule.Hold, NeedRelay | NeedFraming, false, messageKeys, Fault{Nodes: everyone, Chance: 1}},
+	{Kill, 0, 0, true, []string{"container"}, Fault{}},
+	{Stop, 0, 0, true, []string{"container"}, Fault{}},
+	{Pause, 0, 0, true, []string{"container"}, Fault{}},
+	{RollingRestart, 0, 0, true, []string{"container"}, Fault{Nodes: everyone}},
+	{CrashLoop, 0, 0, true, []string{"container", "flap"}, Fault{Flap: Between(50*ms, 150*ms)}},
+	{PowerLoss, 0, NeedDisk, true, []string{"torn"}, Fault{}},
+	{SlowFsync, rule.SlowSync, NeedDisk, false, []string{"delay"}, Fault{Delay: Between(20*ms, 200*ms)}},
+	{FsyncError, rule.FailSync, NeedDisk, true, nil, Fault{}},
+	{DiskFull, rule.FullDisk, NeedDisk, true, nil, Fault{}},
+	{BitFlip, 0, NeedDisk, true, nil, Fault{}},
+	{ClockOffset, rule.ClockOffset, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
+	{ClockJump, rule.ClockJump, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
+	{ClockRate, rule.ClockRate, NeedClock, false, []string{"rate"}, Fault{Rate: 4}},
+}
+
+// Kinds returns every kind of fault.
+func Kinds() []Kind {
+	kinds := make([]Kind, len(natures))
+	for i, n := range natures {
+		kinds[i] = n.kind
+	}
+	return kinds
+}
+
+// nature returns the zero nature for an unknown kind.
+func (k Kind) nature() nature {
+	if i := slices.IndexFunc(natures, func(n nature) bool { return n.kind == k }); i >= 0 {
+		return natures[i]
+	}
+	return nature{}
+}
+
+// onLinks reports whether the kind acts on traffic rather than on nodes.
+func (k Kind) onLinks() bool { return slices.Contains(k.nature().keys, "links") }
+
+// Needs returns what the fault needs.
+func (f *Fault) Needs() Need {
+	needs := f.Kind.nature().needs
+	if f.Shape == Clients {
+		needs = NeedFront
+	}
+	if f.Container {
+		needs |= NeedContainers
+	}
+	if f.When != nil && len(f.When.Sent) > 0 {
+		needs |= NeedRelay | NeedFraming
+	}
+	if f.When != nil && f.When.Syncing {
+		needs |= NeedDisk
+	}
+	return needs
+}

@@ -1,0 +1,291 @@
+package nemesis
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/nemesis/agent"
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+	"github.com/splitvote/splitvote/nemesis/cluster"
+)
+
+// Config is what a Nemesis works with.
+type Config struct {
+	Cluster *cluster.Cluster
+	History *history.Writer
+	Seed    uint64
+	Framing *rule.Framing
+	// Leader returns the node that leads, or is about to, among those that are up.
+	Leader func(ctx context.Context, up []string) string
+	// Restarted, if set, is told of each server that comes back as a new process.
+	Restarted func(node string)
+	// Injected, if set, is told of each fault as it begins.
+	Injected func(kind Kind, fault history.Fault)
+}
+
+// Nemesis applies faults to a cluster.
+type Nemesis struct {
+	cfg        Config
+	names      []string
+	conditions conditions
+	outages    []*hostOutage // by host
+}
+
+// New returns a nemesis for a healthy cluster.
+func New(cfg Config) *Nemesis {
+	n := &Nemesis{cfg: cfg}
+	n.conditions = conditions{cluster: cfg.Cluster, hits: rule.Hits{}, away: map[string]bool{}}
+	for _, h := range cfg.Cluster.Hosts {
+		n.names = append(n.names, h.Name)
+		n.outages = append(n.outages, &hostOutage{host: h, nemesis: n})
+	}
+	return n
+}
+
+// Run carries out the plan, and returns when its time is up and every fault is
+// healed. If ctx ends, it heals early. What goes wrong is in the history.
+func (n *Nemesis) Run(ctx context.Context, plan *Plan) {
+	start := time.Now()
+	phase, cancel := context.WithDeadline(ctx, start.Add(plan.Time.Min))
+	defer cancel()
+	var faults sync.WaitGroup
+	var running []*playing
+	for _, f := range plan.Faults {
+		if !sleep(phase, time.Until(start.Add(f.At.Min))) {
+			break
+		}
+		running = slices.DeleteFunc(running, (*playing).over)
+		earlier, this := slices.Clone(running), &playing{f, make(chan struct{})}
+		running = append(running, this)
+		faults.Go(func() {
+			defer close(this.healed)
+			for _, e := range earlier {
+				if f.follows(&e.Planned) {
+					<-e.healed
+				}
+			}
+			n.play(ctx, f)
+		})
+	}
+	<-phase.Done()
+	faults.Wait()
+}
+
+type playing struct {
+	Planned
+	healed chan struct{}
+}
+
+func (p *playing) over() bool {
+	select {
+	case <-p.healed:
+		return true
+	default:
+		return false
+	}
+}
+
+// follows reports whether f must wait for a fault that the plan has end before
+// f begins. Healing takes time, and a kill of a node that is not back yet does nothing.
+func (f *Planned) follows(earlier *Planned) bool {
+	sameNode := slices.ContainsFunc(f.Nodes, func(node string) bool { return slices.Contains(earlier.Nodes, node) })
+	return earlier.end() <= f.At.Min && (f.Scripted && earlier.Scripted || sameNode && f.Kind.nature().down && earlier.Kind.nature().down)
+}
+
+// Inject begins one fault outside any plan. It lasts until heal is called.
+func (n *Nemesis) Inject(ctx context.Context, f Planned) (heal func()) {
+	return n.begin(n.resolve(ctx, f))
+}
+
+// Up returns the nodes that no fault holds down.
+func (n *Nemesis) Up() (up []string) {
+	for _, o := range n.outages {
+		if !o.held() {
+			up = append(up, o.host.Name)
+		}
+	}
+	return up
+}
+
+func sleep(ctx context.Context, d time.Duration) (completed bool) {
+	select {
+	case <-time.After(d):
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (n *Nemesis) resolve(ctx context.Context, f Planned) Planned {
+	if f.mentionsLeader() {
+		f.Fault = f.withLeader(n.cfg.Leader(ctx, n.Up()), n.names)
+	}
+	return f
+}
+
+// play runs one fault. One that begins late still gets its whole length.
+func (n *Nemesis) play(ctx context.Context, f Planned) {
+	if ctx.Err() != nil {
+		return
+	}
+	f = n.resolve(ctx, f)
+	release := func() {}
+	if f.When != nil {
+		var result outcome
+		if release, result = n.awaitTrigger(ctx, f); result.effect != history.EffectConfirmed {
+			n.record(string(f.Kind), f, n.cfg.History.Now(), result)
+			n.record(history.FHeal, f, n.cfg.History.Now(), result)
+			return
+		}
+	}
+	heal := n.begin(f)
+	release()
+	lasting, cancel := context.WithTimeout(ctx, f.For.Min)
+	defer cancel()
+	for f.Flap.Min > 0 && sleep(lasting, f.Flap.Min) {
+		heal()
+		if !sleep(lasting, f.Flap.Min) {
+			return
+		}
+		heal = n.begin(f)
+	}
+	<-lasting.Done()
+	heal()
+}
+
+// outcome is what became of an injection or of a healing.
+type outcome struct {
+	effect history.Effect // empty while only the healing can tell
+	why    string
+	detail string
+}
+
+var confirmed = outcome{effect: history.EffectConfirmed}
+
+func idle(why string) outcome  { return outcome{effect: history.EffectIdle, why: why} }
+func failed(err error) outcome { return outcome{effect: history.EffectFailed, why: err.Error()} }
+
+// or merges the outcomes of a fault's parts. A failure anywhere counts; after that, an effect anywhere.
+func (o outcome) or(other outcome) outcome {
+	order := []history.Effect{"", history.EffectIdle, history.EffectConfirmed, history.EffectFailed}
+	detail := o.detail + other.detail
+	if slices.Index(order, other.effect) > slices.Index(order, o.effect) {
+		o = other
+	}
+	o.detail = detail
+	return o
+}
+
+// begin injects a fault whose nodes are all names, and returns what heals it.
+func (n *Nemesis) begin(f Planned) (heal func()) {
+	nature, began := f.Kind.nature(), n.cfg.History.Now()
+	hosts := n.cfg.Cluster.Named(f.Nodes...)
+	var injected outcome
+	if nature.down {
+		injected = n.onEach(hosts, func(o *hostOutage) outcome { return o.begin(&f) })
+	}
+	if nature.action != 0 {
+		injected = injected.or(n.conditions.add(n.ruleFor(&f)))
+	}
+	fault := n.record(string(f.Kind), f, began, injected)
+	if n.cfg.Injected != nil && injected.effect != history.EffectFailed {
+		n.cfg.Injected(f.Kind, fault)
+	}
+	return func() {
+		began, healed := n.cfg.History.Now(), injected
+		healed.detail = ""
+		if nature.action != 0 {
+			healed = healed.or(n.conditions.remove(f.ID))
+		}
+		if nature.down {
+			healed = healed.or(n.onEach(hosts, (*hostOutage).end))
+		}
+		n.record(history.FHeal, f, began, healed)
+	}
+}
+
+func (n *Nemesis) onEach(hosts []*cluster.Host, do func(*hostOutage) outcome) (merged outcome) {
+	outcomes := make([]outcome, len(hosts))
+	var all sync.WaitGroup
+	for i, h := range hosts {
+		all.Go(func() { outcomes[i] = do(n.outages[h.Index]) })
+	}
+	all.Wait()
+	for _, o := range outcomes {
+		merged = merged.or(o)
+	}
+	return merged
+}
+
+func (n *Nemesis) record(f string, planned Planned, began time.Duration, o outcome) history.Fault {
+	fault := history.Fault{ID: planned.ID, Nodes: planned.Nodes, Began: began, Scripted: planned.Scripted, Effect: o.effect, Why: o.why}
+	if f != history.FHeal {
+		fault.Detail = planned.detail() + o.detail
+		if len(fault.Detail) > 2 && fault.Detail[0] == ';' {
+			fault.Detail = fault.Detail[2:]
+		}
+		for _, l := range planned.links(n.names) {
+			fault.Links = append(fault.Links, history.Link(l))
+		}
+	}
+	n.cfg.History.Record(history.Note(f, fault))
+	return fault
+}
+
+func (n *Nemesis) typeCodes(types []string) (codes []byte) {
+	for _, name := range types {
+		codes = append(codes, n.cfg.Framing.Types[name])
+	}
+	return codes
+}
+
+func (n *Nemesis) ruleFor(f *Planned) rule.Rule {
+	r := rule.Rule{
+		Fault: f.ID, Action: f.Kind.nature().action, Links: f.links(n.names), Types: n.typeCodes(f.Types),
+		Chance: f.Chance, Delay: f.Delay.Min + f.By.Min, Jitter: f.Jitter.Min, Rate: f.Rate + float64(f.Bandwidth),
+	}
+	if !f.Kind.onLinks() {
+		r.Nodes = f.Nodes
+	}
+	if f.Reset {
+		r.Action = rule.Reset
+	}
+	if f.Backward {
+		r.Delay = -r.Delay
+	}
+	return r
+}
+
+// awaitTrigger waits for the fault's event. If it came, the server is frozen until release.
+func (n *Nemesis) awaitTrigger(ctx context.Context, f Planned) (release func(), result outcome) {
+	node := f.When.Node
+	if node == "" && len(f.Links) > 0 {
+		node = f.Links[0].From
+	} else if node == "" {
+		node = f.Nodes[0]
+	}
+	host := n.cfg.Cluster.Named(node)[0]
+	if n.conditions.isAway(node) {
+		return nil, idle(node + " was down, so its trigger could not be set")
+	}
+	trap := agent.Trap{
+		Fault: f.ID, Sent: n.typeCodes(f.When.Sent), Sync: f.When.Syncing, Output: f.When.Prints,
+		Skip: f.When.Skip, Within: f.When.Within.Min,
+	}
+	client := host.Agent()
+	// If this fails the agent is gone, and the trap with it.
+	release = func() { _ = client.Release(f.ID) }
+	defer context.AfterFunc(ctx, release)()
+	switch sprang, err := client.Await(trap); {
+	case sprang:
+		return release, confirmed
+	case err != nil && client == host.Agent() && !n.conditions.isAway(node):
+		return nil, failed(err)
+	default:
+		return nil, idle(fmt.Sprintf("its trigger did not fire on %s within %s", node, trap.Within))
+	}
+}

@@ -1,0 +1,145 @@
+package nemesis
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent"
+	"github.com/splitvote/splitvote/nemesis/cluster"
+)
+
+// stopGrace is how long a server has after SIGTERM.
+const stopGrace = 5 * time.Second
+
+// hostOutage tracks the faults that hold one host down. Any number may overlap,
+// and the host comes back when the last of them ends.
+type hostOutage struct {
+	host    *cluster.Host
+	nemesis *Nemesis
+	holders atomic.Int32
+
+	mu           sync.Mutex
+	flipped      bool
+	frozen, gone bool // the container
+}
+
+func (o *hostOutage) held() bool { return o.holders.Load() > 0 }
+
+func (o *hostOutage) begin(f *Planned) outcome {
+	alreadyHeld := o.holders.Add(1) > 1
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	wasDown := idle(o.host.Name + " was down already")
+	if o.frozen || o.gone || f.Kind == BitFlip && alreadyHeld {
+		return wasDown
+	}
+	var (
+		client = o.host.Agent()
+		seed   = o.nemesis.cfg.Seed<<24 + uint64(f.ID)<<8 + uint64(o.host.Index)
+		acted  = true
+		detail string
+		err    error
+	)
+	switch {
+	case f.Container:
+		err = o.takeContainer(f.Kind)
+	case f.Kind == Kill || f.Kind == CrashLoop:
+		acted, err = client.Kill()
+	case f.Kind == Stop:
+		acted, err = client.Stop(stopGrace)
+	case f.Kind == Pause:
+		acted, err = client.Pause()
+	case f.Kind == PowerLoss:
+		detail, err = client.CutPower(agent.PowerCut{Torn: f.Torn, Seed: seed})
+	case f.Kind == BitFlip:
+		if detail, err = client.FlipBit(seed); err == nil && detail == "" {
+			return idle(o.host.Name + " had no data")
+		} else if err == nil {
+			o.flipped, err = true, o.startServer()
+		}
+	default:
+		return outcome{} // a disk error acts through its rule, and the server stops by itself
+	}
+	switch {
+	case err != nil:
+		return failed(fmt.Errorf("%s: %w", o.host.Name, err))
+	case !acted:
+		return wasDown
+	case detail != "":
+		return outcome{effect: confirmed.effect, detail: "; " + o.host.Name + ": " + detail}
+	}
+	return confirmed
+}
+
+func (o *hostOutage) takeContainer(kind Kind) error {
+	containers := o.nemesis.cfg.Cluster.Containers
+	if containers == nil {
+		return errors.New("the runtime has no containers")
+	}
+	if err := o.nemesis.conditions.depart(o.host); err != nil {
+		return err
+	}
+	if kind == Pause {
+		o.frozen = true
+		return containers.Pause(o.host.Index)
+	}
+	// The agent ends the server a moment before the engine would, so that the
+	// server's last words and its disk are not lost with the agent.
+	end := containers.Kill
+	if o.gone = true; kind == Stop {
+		if _, err := o.host.Agent().Stop(stopGrace); err != nil {
+			return err
+		}
+		end = containers.Stop
+	}
+	if err := o.host.Park(); err != nil {
+		return err
+	}
+	return end(o.host.Index)
+}
+
+func (o *hostOutage) end() outcome {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.holders.Add(-1) > 0 {
+		return outcome{}
+	}
+	if err := o.restore(); err != nil {
+		return failed(fmt.Errorf("healing %s: %w", o.host.Name, err))
+	}
+	return outcome{}
+}
+
+func (o *hostOutage) restore() (err error) {
+	containers := o.nemesis.cfg.Cluster.Containers
+	if o.frozen {
+		err = containers.Unpause(o.host.Index)
+	} else if o.gone {
+		if err = containers.Restart(o.host.Index); err == nil {
+			err = o.host.Connect(context.Background())
+		}
+	}
+	if err == nil && (o.frozen || o.gone) {
+		o.frozen, o.gone = false, false
+		err = o.nemesis.conditions.arrive(o.host)
+	}
+	if err == nil && o.flipped {
+		o.flipped, err = false, o.host.Agent().RestoreBit()
+	}
+	if err != nil {
+		return err
+	}
+	return o.startServer()
+}
+
+func (o *hostOutage) startServer() error {
+	started, err := o.host.StartServer()
+	if restarted := o.nemesis.cfg.Restarted; started && restarted != nil {
+		restarted(o.host.Name)
+	}
+	return err
+}

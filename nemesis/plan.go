@@ -1,0 +1,93 @@
+package nemesis
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+)
+
+// What a stored plan says of itself.
+const (
+	PlanFormat  = "splitvote-plan"
+	PlanVersion = 1
+)
+
+// Plan is a schedule with every choice made, but for who leads.
+type Plan struct {
+	Format  string    `json:"format"`
+	Version int       `json:"version"`
+	Seed    uint64    `json:"seed"`
+	Time    Span      `json:"time"`
+	Nodes   []string  `json:"nodes"`
+	Faults  []Planned `json:"faults"`
+	// LeftOut says what of the schedule is not in the plan, and why.
+	LeftOut []string `json:"left_out,omitempty"`
+}
+
+// Planned is one fault of a plan. Its spans are single durations, and its
+// nodes are names or Leader. In a bridge or a ring they are all nodes, in order.
+type Planned struct {
+	ID int  `json:"id"`
+	At Span `json:"at"`
+	Fault
+	Scripted bool `json:"scripted,omitempty"` // not from a random block
+}
+
+// ReadPlan reads a plan that was stored as JSON.
+func ReadPlan(r io.Reader) (*Plan, error) {
+	var p Plan
+	err := json.NewDecoder(io.LimitReader(r, 64<<20)).Decode(&p)
+	switch {
+	case p.Format == PlanFormat && p.Version != PlanVersion:
+		return nil, fmt.Errorf("the plan has format version %d, and this release reads version %d", p.Version, PlanVersion)
+	case err != nil:
+		return nil, fmt.Errorf("malformed plan: %w", err)
+	case p.Format != PlanFormat:
+		return nil, fmt.Errorf("the file says format %q, not %q", p.Format, PlanFormat)
+	}
+	return &p, nil
+}
+
+// Needs returns all that the plan's faults need.
+func (p *Plan) Needs() (needs Need) {
+	for i := range p.Faults {
+		needs |= p.Faults[i].Needs()
+	}
+	return needs
+}
+
+// end is the latest that the fault can be over.
+func (f *Planned) end() time.Duration {
+	if f.When != nil {
+		return f.At.Min + f.When.Within.Min + f.For.Min
+	}
+	return f.At.Min + f.For.Min
+}
+
+// options returns the fault's settings as in a schedule, less those named.
+func (f *Fault) options(omit ...string) []string {
+	var entries []string
+	for _, entry := range writeEntries(faultKeys, f) {
+		if name, _, _ := strings.Cut(entry, ":"); !slices.Contains(omit, name) {
+			entries = append(entries, entry)
+		}
+	}
+	return entries
+}
+
+// YAML returns a schedule file that gives this very plan with any seed.
+func (p *Plan) YAML() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "version: %d\nsteps:", ScheduleVersion)
+	if len(p.Faults) == 0 {
+		return text.String() + " []\n"
+	}
+	text.WriteString("\n  - overlap:\n")
+	for _, f := range p.Faults {
+		fmt.Fprintf(&text, "      - {after: %s, %s}\n", f.At, strings.Join(f.options(), ", "))
+	}
+	return text.String()
+}

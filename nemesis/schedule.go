@@ -1,0 +1,140 @@
+// Package nemesis breaks things. A Schedule says what may go wrong, a Plan says
+// what will and when, and a Nemesis does it to a cluster, confirms that it
+// happened and records it. docs/schedules.md shows every fault.
+package nemesis
+
+import "time"
+
+// ScheduleVersion is the schedule format that this release reads.
+const ScheduleVersion = 1
+
+// Schedule says which faults may happen. Its steps run one after another.
+type Schedule struct {
+	// MaxDown caps the nodes that are dead, paused or without a working disk at once. 0 is no cap.
+	MaxDown int
+	Steps   []Step
+
+	source source
+}
+
+// Step is one of: a fault, a wait, or a block of further steps or of random faults.
+type Step struct {
+	After Span // passes before the step begins
+
+	Fault    *Fault
+	Wait     *Span
+	Sequence []Step // one after another
+	Overlap  []Step // all begun together; it ends with the last
+	Repeat   *Repeat
+	Random   *Random
+
+	source source
+}
+
+// Repeat runs its steps again and again.
+type Repeat struct {
+	Times int // 0 is until the time is up
+	Steps []Step
+}
+
+// Random starts one of its faults, picked by weight, at each interval. They may overlap.
+type Random struct {
+	Every  Span
+	For    Span // zero is until the time is up
+	Faults []Fault
+}
+
+// Fault describes a fault. Zero fields take the defaults in docs/schedules.md.
+type Fault struct {
+	Kind Kind `json:"fault"`
+	// Nodes holds names and roles. Count, if set, picks so many of them at random.
+	Nodes []string `json:"nodes,omitempty"`
+	Count int      `json:"count,omitempty"`
+	For   Span     `json:"for,omitzero"`
+	When  *Trigger `json:"when,omitempty"`
+
+	Weight float64 `json:"weight,omitempty"` // in a Random
+	// Optional has the fault left out, not refused, where it cannot be injected.
+	Optional bool `json:"optional,omitempty"`
+
+	Shape     Shape     `json:"shape,omitempty"`
+	Links     []Link    `json:"links,omitempty"`
+	Direction Direction `json:"direction,omitempty"`
+	Reset     bool      `json:"reset,omitempty"`
+	Flap      Span      `json:"flap,omitzero"`
+
+	Delay     Span     `json:"delay,omitzero"`
+	Jitter    Span     `json:"jitter,omitzero"`
+	Chance    float64  `json:"chance,omitempty"`
+	Bandwidth int64    `json:"bandwidth,omitempty"` // bytes a second
+	Types     []string `json:"types,omitempty"`
+
+	Container bool `json:"container,omitempty"`
+	Torn      bool `json:"torn,omitempty"`
+
+	By       Span    `json:"by,omitzero"`
+	Backward bool    `json:"backward,omitempty"`
+	Rate     float64 `json:"rate,omitempty"`
+
+	source source
+}
+
+// Trigger holds a fault back until something happens on a node. Set one of
+// Sent, Syncing and Prints.
+type Trigger struct {
+	Sent    []string `json:"sent,omitempty"`    // a message of one of these types has left
+	Syncing bool     `json:"syncing,omitempty"` // an fsync has begun
+	Prints  string   `json:"prints,omitempty"`  // a line of output matches this regular expression
+	Skip    int      `json:"skip,omitempty"`    // so many occurrences pass first
+	Node    string   `json:"node,omitempty"`    // where; by default the fault's first node
+	Within  Span     `json:"within,omitzero"`   // how long to wait
+}
+
+// Link is the direction from one node to another.
+type Link struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+}
+
+// The roles that may stand for nodes.
+const (
+	Leader       = "leader" // whoever leads when the fault begins
+	Coordinators = "coordinators"
+	RMs          = "rms"
+	All          = "all"
+)
+
+// Shape is the pattern of a partition.
+type Shape string
+
+// The shapes.
+const (
+	Isolate  Shape = "isolate"  // each of the nodes is alone
+	Majority Shape = "majority" // the nodes are a minority that can talk among themselves
+	Halves   Shape = "halves"   // the same, with half of the cluster
+	Bridge   Shape = "bridge"   // two sides, and one node that reaches both
+	Ring     Shape = "ring"     // each node reaches a majority, and no two the same
+	OneWay   Shape = "one-way"  // the nodes hear but are not heard, or the reverse
+	Links    Shape = "links"    // the links listed
+	Clients  Shape = "clients"  // clients cannot reach the nodes
+)
+
+var shapes = []Shape{Isolate, Majority, Halves, Bridge, Ring, OneWay, Links, Clients}
+
+// Direction picks among the links of a fault's nodes.
+type Direction string
+
+// The directions.
+const (
+	Both Direction = "both"
+	Out  Direction = "out"
+	In   Direction = "in"
+)
+
+var directions = []Direction{Both, Out, In}
+
+var (
+	defaultFor    = Between(200*time.Millisecond, time.Second)
+	defaultEvery  = Between(300*time.Millisecond, 700*time.Millisecond)
+	defaultWithin = Exactly(time.Second)
+)

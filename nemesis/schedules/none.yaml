@@ -1,0 +1,3 @@
+# No faults but the degraded phase's.
+version: 1
+steps: []

@@ -1,0 +1,86 @@
+package nemesis
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+)
+
+const timelineWidth = 72
+
+// glyph stands for the fault in a timeline. Those that take a node down are capitals.
+func (f *Fault) glyph() (glyph byte, meaning string) {
+	switch needs := f.Kind.nature().needs; {
+	case f.Kind == Partition:
+		return '#', "partition"
+	case f.Kind == Pause:
+		return 'P', "paused"
+	case f.Kind == PowerLoss:
+		return 'O', "power off"
+	case needs&NeedFraming != 0:
+		return 'm', "messages"
+	case needs&NeedRelay != 0:
+		return '~', "slow link"
+	case needs&NeedDisk != 0:
+		return 'D', "disk"
+	case needs&NeedClock != 0:
+		return 'c', "clock"
+	default:
+		return 'X', "dead"
+	}
+}
+
+// Draw writes the plan as a timeline with a lane for each node, and then as a table.
+func (p *Plan) Draw(w io.Writer) error {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%d faults in %s, seed %d\n\n", len(p.Faults), p.Time, p.Seed)
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	if len(p.Faults) > 0 {
+		p.drawLanes(table)
+		fmt.Fprintln(table, "\n#\tat\tfor\tfault\tnodes\t")
+	}
+	for _, f := range p.Faults {
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\n", f.ID, f.At, f.For, f.Kind, strings.Join(f.Nodes, " "), f.detail())
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	for _, note := range p.LeftOut {
+		fmt.Fprintln(&text, "left out:", note)
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+func (f *Fault) detail() string { return strings.Join(f.options("fault", "nodes", "for"), ", ") }
+
+func (p *Plan) drawLanes(w io.Writer) {
+	column := func(t time.Duration) int {
+		return min(int(float64(t)/float64(p.Time.Min)*timelineWidth), timelineWidth-1)
+	}
+	var legend []string
+	for _, node := range with(p.Nodes, Leader) {
+		lane := []byte(strings.Repeat(".", timelineWidth))
+		for _, f := range p.Faults {
+			if !slices.Contains(f.Nodes, node) && !slices.ContainsFunc(f.Links, func(l Link) bool { return l.From == node || l.To == node }) {
+				continue
+			}
+			glyph, meaning := f.glyph()
+			for c := column(f.At.Min); c <= column(f.end()-1); c++ {
+				if lane[c] < 'A' || lane[c] > 'Z' {
+					lane[c] = glyph
+				}
+			}
+			if entry := string(glyph) + " " + meaning; !slices.Contains(legend, entry) {
+				legend = append(legend, entry)
+			}
+		}
+		if node != Leader || strings.Trim(string(lane), ".") != "" {
+			fmt.Fprintf(w, "%s\t%s\n", node, lane)
+		}
+	}
+	fmt.Fprintf(w, "\t0s%*s\n\t%s\n", timelineWidth-2, p.Time, strings.Join(legend, "   "))
+}

@@ -1,0 +1,258 @@
+package nemesis
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Target describes the cluster that a plan is for.
+type Target struct {
+	Nodes        []string
+	Coordinators []string
+	RMs          []string
+	MessageTypes []string
+	// Lacks says, for each need that the runtime or the system cannot meet, why.
+	Lacks map[Need]string
+}
+
+// lacking returns why the fault cannot be injected, or "".
+func (t *Target) lacking(f *Fault) string {
+	for _, need := range slices.Sorted(maps.Keys(t.Lacks)) {
+		if f.Needs()&need != 0 {
+			return t.Lacks[need]
+		}
+	}
+	return ""
+}
+
+// label names a fault with the options that change what it needs.
+func (f *Fault) label() string {
+	if f.Container {
+		return string(f.Kind) + " with container: true"
+	}
+	return string(f.Kind)
+}
+
+// checked returns a copy of the steps with every name in its proper spelling,
+// or the first thing wrong with them.
+func (t *Target) checked(steps []Step) ([]Step, error) {
+	steps = slices.Clone(steps)
+	for i := range steps {
+		if err := t.checkStep(&steps[i]); err != nil {
+			return nil, err
+		}
+	}
+	return steps, nil
+}
+
+func countTrue(conditions ...bool) (n int) {
+	for _, c := range conditions {
+		if c {
+			n++
+		}
+	}
+	return n
+}
+
+func (t *Target) checkStep(s *Step) (err error) {
+	if countTrue(s.Fault != nil, s.Wait != nil, s.Sequence != nil, s.Overlap != nil, s.Repeat != nil, s.Random != nil) != 1 {
+		return s.source.errorf("", "a step is exactly one of fault, wait, sequence, overlap, repeat and random: check the indentation, and that each step starts with \"- \"")
+	}
+	spans := []Span{s.After}
+	switch {
+	case s.Fault != nil:
+		s.Fault = new(*s.Fault)
+		if err = t.checkFault(s.Fault); err == nil && s.Fault.Weight != 0 {
+			err = s.source.errorf("weight", "weight belongs to the faults of a random block: remove it")
+		}
+	case s.Wait != nil:
+		spans = append(spans, *s.Wait)
+	case s.Sequence != nil:
+		s.Sequence, err = t.checked(s.Sequence)
+	case s.Overlap != nil:
+		s.Overlap, err = t.checked(s.Overlap)
+	case s.Repeat != nil:
+		if len(s.Repeat.Steps) == 0 || s.Repeat.Times < 0 {
+			return s.source.errorf("repeat", "repeat needs steps, and times that is not negative")
+		}
+		s.Repeat = new(*s.Repeat)
+		s.Repeat.Steps, err = t.checked(s.Repeat.Steps)
+	default:
+		if len(s.Random.Faults) == 0 {
+			return s.source.errorf("random", "random needs a list of faults")
+		}
+		s.Random, spans = new(*s.Random), append(spans, s.Random.Every, s.Random.For)
+		s.Random.Faults = slices.Clone(s.Random.Faults)
+		for i := 0; err == nil && i < len(s.Random.Faults); i++ {
+			err = t.checkFault(&s.Random.Faults[i])
+		}
+	}
+	if spanErr := checkSpans(spans...); err == nil && spanErr != nil {
+		return s.source.errorf("", "%w", spanErr)
+	}
+	return err
+}
+
+func checkSpans(spans ...Span) error {
+	for _, s := range spans {
+		if err := s.check(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func spell(what string, words, choices []string) (_ []string, err error) {
+	words = slices.Clone(words)
+	for i := 0; err == nil && i < len(words); i++ {
+		words[i], err = choose(what, words[i], choices)
+	}
+	return words, err
+}
+
+func (t *Target) checkFault(f *Fault) (err error) {
+	if f.Kind == "" {
+		return f.source.errorf("", "the fault has no kind: add `fault:`, such as `fault: kill`")
+	}
+	if f.Kind, err = choose("fault", f.Kind, Kinds()); err != nil {
+		return f.source.errorf("fault", "%w", err)
+	}
+	allowed := slices.Concat(commonKeys, f.Kind.nature().keys)
+	for _, k := range faultKeys {
+		if k.write(f) != "" && !slices.Contains(allowed, k.name) {
+			return f.source.errorf(k.name, "%s does not apply to %s, which takes %s", k.name, f.Kind, strings.Join(allowed[1:], ", "))
+		}
+	}
+	why := t.lacking(f)
+	if why != "" && !f.Optional {
+		return f.source.errorf("fault", "%s cannot be injected here: %s. Add `optional: true` to have it left out", f.label(), why)
+	}
+	for _, check := range []func(*Fault) (string, error){t.checkNodes, checkNumbers, t.checkShape, t.checkTrigger} {
+		if key, err := check(f); err != nil {
+			return f.source.errorf(key, "%w", err)
+		}
+	}
+	if why == "" {
+		if f.Types, err = spell("message type", f.Types, t.MessageTypes); err != nil {
+			return f.source.errorf("types", "%w", err)
+		}
+	}
+	return nil
+}
+
+func (t *Target) checkNodes(f *Fault) (key string, err error) {
+	if f.Nodes, err = spell("node", f.Nodes, slices.Concat(t.Nodes, []string{Leader, Coordinators, RMs, All})); err != nil {
+		return "nodes", err
+	}
+	if size := len(t.pool(f.Nodes)); f.Count < 0 || f.Count > size || size == 0 {
+		return "count", fmt.Errorf("cannot pick %d of %d nodes: use a count from 1 to %[2]d", f.Count, size)
+	}
+	f.Links = slices.Clone(f.Links)
+	for i, l := range f.Links {
+		ends, err := spell("node", []string{l.From, l.To}, with(t.Nodes, Leader))
+		if err == nil && ends[0] == ends[1] {
+			err = fmt.Errorf("a link needs two different nodes, and both are %s", ends[0])
+		}
+		if err != nil {
+			return "links", err
+		}
+		f.Links[i] = Link{ends[0], ends[1]}
+	}
+	if len(f.Links) > 0 && (len(f.Nodes) > 0 || f.Count > 0 || f.Direction != "") {
+		return "links", errors.New("links says everything about where: remove nodes, count and direction")
+	}
+	return "", nil
+}
+
+func checkNumbers(f *Fault) (key string, err error) {
+	const fastest = 1000
+	switch {
+	case !(f.Chance >= 0 && f.Chance <= 1):
+		return "chance", fmt.Errorf("a chance is between 0 and 1: write %g or %g%%", f.Chance/100, f.Chance)
+	case !(f.Rate >= 0 && f.Rate <= fastest):
+		return "rate", fmt.Errorf("a clock's rate is above 0 and at most %d", fastest)
+	case !(f.Weight >= 0) || f.Bandwidth < 0:
+		return "", errors.New("weight and bandwidth must be positive")
+	}
+	return "", checkSpans(f.For, f.Flap, f.Delay, f.Jitter, f.By)
+}
+
+func (t *Target) checkShape(f *Fault) (key string, err error) {
+	if f.Direction != "" {
+		if f.Direction, err = choose("direction", f.Direction, directions); err != nil {
+			return "direction", err
+		}
+	}
+	if f.Shape != "" {
+		if f.Shape, err = choose("shape", f.Shape, shapes); err != nil {
+			return "shape", err
+		}
+	}
+	named := f.Count
+	if named == 0 && len(f.Nodes) > 0 {
+		named = len(t.pool(f.Nodes))
+	}
+	switch n := len(t.Nodes); {
+	case f.Kind != Partition:
+	case f.Shape != "" && (f.Shape == Links) != (len(f.Links) > 0):
+		return "shape", errors.New("shape: links and a list of links go together: give both, or just the links")
+	case f.Direction != "" && f.Shape != OneWay, f.Direction == Both:
+		return "direction", errors.New("a partition takes a direction, in or out, only with shape: one-way")
+	case (f.Shape == Majority || f.Shape == Halves) && named > max(n/2, 1):
+		return "nodes", fmt.Errorf("the nodes are the smaller side of the partition: name at most %d", n/2)
+	case f.Shape == Bridge && named > 1 && named != n:
+		return "nodes", errors.New("name the one node that is the bridge, or all nodes with the bridge in the middle")
+	}
+	return "", nil
+}
+
+func (t *Target) checkTrigger(f *Fault) (key string, err error) {
+	if f.When == nil {
+		return "", nil
+	}
+	w := new(*f.When)
+	f.When = w
+	if countTrue(len(w.Sent) > 0, w.Syncing, w.Prints != "") != 1 || w.Skip < 0 {
+		return "when", errors.New("when takes exactly one of sent, syncing and prints")
+	}
+	if _, err := regexp.Compile(w.Prints); err != nil {
+		return "when", err
+	}
+	if w.Node != "" {
+		if w.Node, err = choose("node", w.Node, with(t.Nodes, Leader)); err != nil {
+			return "when", err
+		}
+	}
+	if t.lacking(f) == "" {
+		w.Sent, err = spell("message type", w.Sent, t.MessageTypes)
+	}
+	return "when", errors.Join(err, w.Within.check())
+}
+
+// pool expands roles into names. The leader stays a role until the fault begins.
+func (t *Target) pool(words []string) (nodes []string) {
+	if len(words) == 0 {
+		words = everyone
+	}
+	for _, word := range words {
+		names := []string{word}
+		switch word {
+		case All:
+			names = t.Nodes
+		case Coordinators:
+			names = t.Coordinators
+		case RMs:
+			names = t.RMs
+		}
+		for _, name := range names {
+			if !slices.Contains(nodes, name) {
+				nodes = append(nodes, name)
+			}
+		}
+	}
+	return nodes
+}
