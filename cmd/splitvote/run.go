@@ -1,0 +1,108 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/examples/paxoscommit"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/node/protocol"
+	"github.com/splitvote/splitvote/workload"
+)
+
+// shapeFlags shape the cluster.
+type shapeFlags struct {
+	Protocol string `enum:"paxos,faster,2pc" default:"paxos" help:"The commit protocol: ${enum}."`
+	F        *int   `name:"f" placeholder:"F" help:"How many coordinators may fail (default 1; 0 for 2pc)."`
+	Apart    bool   `help:"Keep the coordinators from being RMs."`
+}
+
+// planFlags are all that a plan depends on.
+type planFlags struct {
+	shapeFlags
+	Nodes    int           `default:"5" help:"The number of nodes."`
+	Schedule string        `default:"default" placeholder:"PRESET|FILE" help:"What the nemesis may do; see plan --presets."`
+	Seed     *uint64       `placeholder:"N" help:"Decides the plan and the transactions (default: random)."`
+	Time     time.Duration `default:"20s" help:"The length of the faults phase."`
+}
+
+func (f *planFlags) resolve() (opts paxoscommit.Options, schedule *nemesis.Schedule, err error) {
+	switch {
+	case f.Time <= 0:
+		return opts, nil, fmt.Errorf("--time must be positive, such as 20s, not %s", f.Time)
+	case f.Nodes < 1:
+		return opts, nil, fmt.Errorf("--nodes must be at least 1, not %d", f.Nodes)
+	case f.Seed == nil:
+		f.Seed = new(rand.Uint64N(1_000_000))
+	}
+	opts = paxoscommit.Options{Nodes: f.Nodes, F: f.F, Apart: f.Apart}
+	if opts.Protocol, err = protocol.ParseProtocol(f.Protocol); err != nil {
+		return opts, nil, err
+	}
+	schedule, err = nemesis.Load(f.Schedule)
+	return opts, schedule, err
+}
+
+type runCommand struct {
+	planFlags
+	Runtime     string        `enum:"auto,docker,local" default:"auto" help:"Where the nodes run: ${enum}."`
+	Survive     *int          `placeholder:"K" help:"How many coordinators stay dead in the degraded phase (default F)."`
+	Workload    string        `enum:"commit" default:"commit" help:"The load: ${enum}."`
+	Clients     int           `default:"128" help:"Concurrent clients."`
+	Rate        float64       `placeholder:"N" help:"The most transactions a second (default: no limit)."`
+	Timeout     time.Duration `default:"300ms" help:"How long an RM is in doubt before it asks for a new ballot."`
+	Deadline    time.Duration `default:"10s" help:"How long the degraded and the healed phase wait."`
+	Conformance bool          `default:"true" negatable:"" help:"Check each step of the nodes against the paper's specification."`
+	Bug         string        `placeholder:"NAME" help:"Plant this bug in the nodes."`
+	Out         string        `placeholder:"DIR" help:"Where the run's files go (default: a new directory under splitvote-runs)."`
+	output
+}
+
+func (c *runCommand) test() (test splitvote.Test, err error) {
+	if c.Clients < 1 || c.Timeout <= 0 || c.Deadline <= 0 {
+		return test, errors.New("--clients, --timeout and --deadline must be positive")
+	}
+	opts, schedule, err := c.resolve()
+	if err != nil {
+		return test, err
+	}
+	opts.Timeout, opts.Bug, opts.Untraced = c.Timeout, c.Bug, !c.Conformance
+	test = splitvote.Test{
+		Runtime: splitvote.Runtime(c.Runtime), Workload: workload.Commit{}, Clients: c.Clients, Rate: c.Rate,
+		Schedule: schedule, Seed: *c.Seed, Time: c.Time, Survive: c.Survive, Deadline: c.Deadline, Out: c.Out, Command: c.commandLine(),
+	}
+	test.System, err = paxoscommit.System(opts)
+	return test, err
+}
+
+func (c *runCommand) Run(s *session) error {
+	test, err := c.test()
+	if err != nil {
+		return err
+	}
+	test.Progress = s.stderr
+	result, err := splitvote.Run(s.ctx, test)
+	if err != nil {
+		return err
+	}
+	return s.conclude(c.output, result)
+}
+
+// commandLine returns the command that repeats this run: the seed, and the flags that are not at their defaults.
+func (c *runCommand) commandLine() string {
+	return strings.Join(append([]string{"splitvote", "run"}, changedFlags(c, "out", "json")...), " ")
+}
+
+var shellSafe = regexp.MustCompile(`^[A-Za-z0-9_./:,=+@-]+$`)
+
+func shellQuote(word string) string {
+	if shellSafe.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}

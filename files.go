@@ -1,0 +1,121 @@
+package splitvote
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/nemesis"
+)
+
+// The files in a run's directory. Each node's output is in its name plus ".log".
+const (
+	HistoryFile = "history.jsonl"
+	PlanFile    = "plan.json"
+	ResultsFile = "results.json"
+	ReportFile  = "report.html"
+
+	logSuffix = ".log"
+	runsDir   = "splitvote-runs"
+)
+
+// makeDirAfter makes a new directory with that name, or with a number after it.
+func makeDirAfter(name string) (string, error) {
+	if err := os.MkdirAll(filepath.Dir(name), 0o755); err != nil {
+		return "", err
+	}
+	for dir, n := name, 2; ; dir, n = name+"-"+strconv.Itoa(n), n+1 {
+		if err := os.Mkdir(dir, 0o755); !errors.Is(err, fs.ErrExist) {
+			return dir, err
+		}
+	}
+}
+
+// prepareOut returns the directory for a run. The files of an earlier run there
+// are moved aside, not overwritten.
+func prepareOut(t *Test) (string, error) {
+	if t.Out == "" {
+		return makeDirAfter(filepath.Join(runsDir, fmt.Sprintf("%s-seed-%d", time.Now().Format("20060102-150405"), t.Seed)))
+	}
+	if err := os.MkdirAll(t.Out, 0o755); err != nil {
+		return "", err
+	}
+	names := []string{HistoryFile, PlanFile, ResultsFile, ReportFile}
+	for _, node := range t.System.Nodes {
+		names = append(names, node.Name+logSuffix)
+	}
+	aside := ""
+	for _, name := range names {
+		_, err := os.Lstat(filepath.Join(t.Out, name))
+		if err == nil && aside == "" {
+			aside, err = makeDirAfter(filepath.Join(t.Out, "previous"))
+			fmt.Fprintf(t.Progress, "the files of the run before are now in %s\n", aside)
+		}
+		if err == nil {
+			err = os.Rename(filepath.Join(t.Out, name), filepath.Join(aside, name))
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return "", err
+		}
+	}
+	return t.Out, nil
+}
+
+// writeFile leaves the whole file or the one before it.
+func writeFile(path string, write func(io.Writer) error) error {
+	draft, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(write(draft), draft.Close()); err != nil {
+		return errors.Join(fmt.Errorf("write %s: %w", path, err), os.Remove(draft.Name()))
+	}
+	return os.Rename(draft.Name(), path)
+}
+
+func writeJSON[T *Result | *nemesis.Plan](path string, value T) error {
+	return writeFile(path, func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(value)
+	})
+}
+
+// CheckStored checks a history file, or the history in a run's directory.
+func CheckStored(path string, opts checker.Options) (*Result, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = filepath.Join(path, HistoryFile)
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	checked, err := checker.Check(f, opts)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return &Result{Result: checked}, nil
+}
+
+// Save writes results.json and report.html into dir, and notes where they are.
+func (r *Result) Save(dir string) (err error) {
+	if r.Dir, err = filepath.Abs(dir); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(r.Dir, 0o755); err != nil {
+		return err
+	}
+	r.Report = filepath.Join(r.Dir, ReportFile)
+	return errors.Join(
+		writeJSON(filepath.Join(r.Dir, ResultsFile), r),
+		writeFile(r.Report, func(w io.Writer) error { return report.Write(w, r.Result) }))
+}

@@ -1,0 +1,154 @@
+package splitvote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/nemesis/cluster"
+)
+
+const (
+	// flowing is how many commits show that the cluster is at work.
+	flowing = 20
+	// degradedLoad is how long clients go on after the leader's death, so that some of their transactions need a new one.
+	degradedLoad  = 300 * time.Millisecond
+	leaderTimeout = 100 * time.Millisecond
+)
+
+func (r *run) runPhases(ctx context.Context) error {
+	r.nemesis = nemesis.New(nemesis.Config{
+		Cluster: r.cluster, History: r.recorder.history, Seed: r.Seed, Framing: r.System.Framing,
+		Leader: r.leader, Restarted: r.driver.Restarted, Injected: r.progress.fault,
+	})
+	r.begin(history.PhaseCalm)
+	stopReporting := r.progress.report(r.Progress, r.driver)
+	stopClients := r.driver.Start(ctx)
+	if sleep(ctx, r.Calm) {
+		r.begin(history.PhaseFaults)
+		r.nemesis.Run(ctx, r.plan)
+	}
+	heal := r.degrade(ctx, stopClients)
+	if ctx.Err() == nil {
+		r.recover(ctx, heal)
+	} else {
+		heal()
+	}
+	stopReporting()
+
+	cause := context.Cause(ctx)
+	if failure, failed := errors.AsType[harnessFailure](cause); failed {
+		return failure.error
+	}
+	if err := r.cluster.Stop(); err != nil {
+		return fmt.Errorf("stop the servers: %w", err)
+	}
+	if cause != nil {
+		r.recorder.doubt(fmt.Sprintf("the run was cut short (%v)", cause), "let it run to its end")
+	}
+	r.recorder.history.Record(history.Note(history.FEnd, struct{}{}))
+	return nil
+}
+
+func (r *run) begin(phase string) {
+	r.progress.phase(phase)
+	r.recorder.history.Record(history.Note(history.FPhase, history.Phase{Name: phase}))
+}
+
+// degrade kills the leader and more coordinators under load, and has the live
+// RMs decide without them. This is what tells Paxos Commit from Two-Phase Commit.
+func (r *run) degrade(ctx context.Context, stopClients func()) (heal func()) {
+	defer stopClients()
+	if *r.Survive == 0 || ctx.Err() != nil {
+		return func() {}
+	}
+	r.awaitCommits(ctx, r.Deadline/4)
+	r.begin(history.PhaseDegraded)
+	target := r.System.Target()
+	leader := r.leader(ctx, target.Nodes)
+	others := slices.DeleteFunc(target.Coordinators, func(node string) bool { return node == leader })
+	dead := append([]string{leader}, others...)[:*r.Survive]
+	heal = r.nemesis.Inject(ctx, nemesis.Planned{ID: len(r.plan.Faults) + 1, Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: dead}})
+	sleep(ctx, degradedLoad)
+	stopClients()
+	r.settle(ctx, slices.DeleteFunc(target.RMs, func(rm string) bool { return slices.Contains(dead, rm) }))
+	return heal
+}
+
+// recover is the healed phase.
+func (r *run) recover(ctx context.Context, heal func()) {
+	heal()
+	if r.recorder.crash.Load() != nil {
+		// It may stop again, but its final state is worth a try.
+		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
+	}
+	r.begin(history.PhaseHealed)
+	stopClients := r.driver.Start(ctx)
+	r.awaitCommits(ctx, r.Deadline)
+	stopClients()
+	r.settle(ctx, r.System.Target().RMs)
+}
+
+// settle does not judge liveness once a server has crashed: that is the anomaly
+// to report, and with one more node down than planned, others may rightly block.
+func (r *run) settle(ctx context.Context, rms []string) {
+	if r.recorder.crash.Load() != nil {
+		r.driver.Settle(ctx, rms, r.Deadline/10, false)
+	} else if ctx.Err() == nil {
+		r.driver.Settle(ctx, rms, r.Deadline, true)
+	}
+}
+
+func (r *run) awaitCommits(ctx context.Context, patience time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	wanted := r.driver.Counts().Committed + flowing
+	for r.driver.Counts().Committed < wanted && r.recorder.crash.Load() == nil {
+		if !sleep(ctx, 5*time.Millisecond) {
+			return
+		}
+	}
+}
+
+// leader returns the node that most of the nodes that are up name, if it is up
+// itself; else the first coordinator that is.
+func (r *run) leader(ctx context.Context, up []string) string {
+	var (
+		mu     sync.Mutex
+		named  = map[string]int{}
+		asking sync.WaitGroup
+	)
+	ctx, cancel := context.WithTimeout(ctx, leaderTimeout)
+	defer cancel()
+	if finder, ok := r.client.(LeaderFinder); ok {
+		for _, node := range up {
+			asking.Go(func() {
+				if leader, err := finder.Leader(ctx, node); err == nil {
+					mu.Lock()
+					defer mu.Unlock()
+					if named[leader]++; named[leader] > len(up)/2 {
+						cancel()
+					}
+				}
+			})
+		}
+	}
+	asking.Wait()
+	target := r.System.Target()
+	candidates := target.Coordinators
+	if len(candidates) == 0 {
+		candidates = target.Nodes
+	}
+	standing := func(node string) int {
+		if slices.Contains(up, node) {
+			return named[node]
+		}
+		return -1
+	}
+	return slices.MaxFunc(candidates, func(a, b string) int { return standing(a) - standing(b) })
+}

@@ -1,0 +1,195 @@
+package splitvote
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/nemesis/agent"
+	"github.com/splitvote/splitvote/nemesis/agent/workspace"
+	"github.com/splitvote/splitvote/nemesis/cluster"
+	"github.com/splitvote/splitvote/workload"
+)
+
+const (
+	// minCommits is the least with which a run proves anything.
+	minCommits   = 50
+	readyTimeout = time.Minute
+)
+
+// Run runs the test: schedule, plan, run, history, anomalies, report.
+//
+// An error is bad input or a failure of the harness, never a verdict. If ctx
+// ends once the cluster is up, what was recorded is checked, and is at best
+// inconclusive. Nothing that Run started outlives it.
+func Run(ctx context.Context, test Test) (*Result, error) {
+	test, err := test.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	var whyLocal string
+	if test.Runtime, whyLocal, err = test.Runtime.resolve(ctx); err != nil {
+		return nil, err
+	}
+	plan, err := test.Schedule.Plan(test.Runtime.limit(test.System.Target()), test.Seed, test.Time)
+	if err != nil {
+		return nil, err
+	}
+	dir, err := prepareOut(&test)
+	if err == nil {
+		err = writeJSON(filepath.Join(dir, PlanFile), plan)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("prepare the run's directory: %w", err)
+	}
+	fmt.Fprintf(test.Progress, "%s, runtime %s%s, seed %d, %d faults planned\n", test.System.Name, test.Runtime, whyLocal, test.Seed, len(plan.Faults))
+	for _, note := range plan.LeftOut {
+		fmt.Fprintln(test.Progress, "left out:", note)
+	}
+
+	if err := (&run{Test: test, plan: plan, dir: dir}).record(ctx); err != nil {
+		return nil, fmt.Errorf("%w\nthe run's files are in %s", err, dir)
+	}
+	fmt.Fprintln(test.Progress, "checking the history")
+	result, err := CheckStored(dir, checker.Options{})
+	if err != nil {
+		return nil, err
+	}
+	return result, result.Save(dir)
+}
+
+// run is a test in progress.
+type run struct {
+	Test
+	plan *nemesis.Plan
+	dir  string
+
+	recorder *recorder
+	cluster  *cluster.Cluster
+	client   workload.Client
+	driver   *workload.Driver
+	nemesis  *nemesis.Nemesis
+	progress progress
+}
+
+// record brings the cluster up, runs the phases, and takes it down again.
+func (r *run) record(ctx context.Context) (err error) {
+	closing := func(closeIt func() error) { err = errors.Join(err, closeIt()) }
+	began := time.Now()
+	space, err := workspace.New()
+	if err != nil {
+		return err
+	}
+	defer closing(space.Close)
+	needs := r.plan.Needs()
+	order := agent.Order{
+		Nodes: r.plan.Nodes, Ports: len(r.System.Ports), Program: r.System.Program, Token: rand.Text(),
+		Front: needs&nemesis.NeedFront != 0, Disk: needs&nemesis.NeedDisk != 0,
+	}
+	hosts, err := r.Runtime.start(ctx, space, order)
+	if err != nil {
+		return err
+	}
+	defer closing(hosts.Close)
+
+	ctx, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
+	r.cluster, err = cluster.Connect(ctx, hosts, cluster.Config{
+		Order: order, Seed: r.Seed, Relay: r.Runtime.relays(needs), Framing: r.System.Framing, Command: r.command,
+		Output: func(node string, piece agent.Output) { r.recorder.output(node, piece) },
+		Lost:   func(cause error) { abort(harnessFailure{cause}) },
+	})
+	if err != nil {
+		return err
+	}
+	defer func() {
+		r.cluster.Close() // first: it writes to the recorder
+		if r.recorder != nil {
+			closing(r.recorder.close)
+		}
+	}()
+	if r.client, err = r.System.Connect(r.clientAddr); err != nil {
+		return fmt.Errorf("connect the client: %w", err)
+	}
+	defer closing(r.client.Close)
+	if r.recorder, err = newRecorder(r.dir, r.header()); err != nil {
+		return err
+	}
+	r.driver, err = workload.NewDriver(workload.Config{
+		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.Target().RMs,
+		Clients: r.Clients, Rate: r.Rate, Timeout: max(time.Second, 3*r.System.Timeout), Seed: r.Seed, SpoolDir: space.Dir,
+	})
+	if err != nil {
+		return err
+	}
+	defer closing(r.driver.Close)
+	if err := r.startServers(ctx); err != nil {
+		return err
+	}
+	fmt.Fprintf(r.Progress, "%d nodes serve after %.1fs\n", len(order.Nodes), time.Since(began).Seconds())
+	return r.runPhases(ctx)
+}
+
+// harnessFailure is a cause for ending a run that is no fault of the system or the user.
+type harnessFailure struct{ error }
+
+func (r *run) header() history.Header {
+	target := r.System.Target()
+	_, issuesIDs := r.client.(workload.Namer)
+	return history.Header{Model: r.Workload.Model(), Run: &history.Run{
+		System: r.System.Name, Runtime: string(r.Runtime), Seed: r.Seed, Command: r.Command,
+		Nodes: target.Nodes, Coordinators: target.Coordinators,
+		Timeout: r.System.Timeout, MinCommits: minCommits, IssuesIDs: issuesIDs, Spec: r.System.Spec,
+	}}
+}
+
+func (r *run) command(w cluster.Wiring) agent.Command {
+	host := Host{Name: w.Name, DataDir: w.DataDir, ports: r.System.Ports, listen: w.Listen, peers: w.Peers}
+	return agent.Command{Args: append([]string{w.Program}, r.System.Args(host)...), ClockHook: r.plan.Needs()&nemesis.NeedClock != 0}
+}
+
+func (r *run) clientAddr(node, port string) string {
+	for _, h := range r.cluster.Named(node) {
+		return addressOf(h.ClientAddrs(), r.System.Ports, port)
+	}
+	return ""
+}
+
+// startServers returns once every node is ready.
+func (r *run) startServers(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, readyTimeout)
+	defer cancel()
+	return cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error {
+		if _, err := h.StartServer(); err != nil {
+			return err
+		}
+		for {
+			try, cancel := context.WithTimeout(ctx, 2*time.Second)
+			err := r.client.Ready(try, h.Name)
+			cancel()
+			switch exit := r.recorder.crash.Load(); {
+			case exit != nil:
+				return fmt.Errorf("the server of %s stopped as it started (%s):\n%s", exit.Node, exit.Status, strings.Join(exit.Output, "\n"))
+			case err == nil:
+				return nil
+			case !sleep(ctx, 10*time.Millisecond):
+				return fmt.Errorf("not ready: %w: %w", context.Cause(ctx), err)
+			}
+		}
+	})
+}
+
+func sleep(ctx context.Context, d time.Duration) (completed bool) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}

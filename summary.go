@@ -1,0 +1,59 @@
+package splitvote
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"github.com/splitvote/splitvote/checker/finding"
+)
+
+// Summary describes the result for a terminal. It ends with the verdict and the report's path.
+func (r *Result) Summary() string {
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, p := range r.Properties {
+		switch {
+		case p.Anomalies > 0:
+			fmt.Fprintf(table, "  %s\tBROKEN\t%d times, in %d %s\n", p.Name, p.Anomalies, p.Evidence, p.Unit)
+		case p.Status == finding.NotChecked:
+			fmt.Fprintf(table, "  %s\t%s\t-\n", p.Name, p.Status)
+		default:
+			fmt.Fprintf(table, "  %s\t%s\t%d %s\n", p.Name, strings.Replace(string(p.Status), "broken", "BROKEN", 1), p.Evidence, p.Unit)
+		}
+	}
+	_ = table.Flush() // a Builder cannot fail
+	line := func(label, content string) { fmt.Fprintf(&text, "%s: %s\n", label, printable(content)) }
+	for _, g := range r.Groups {
+		i := slices.IndexFunc(r.Anomalies, func(a finding.Anomaly) bool { return a.Property == g.Property && a.Kind == g.Kind })
+		more := ""
+		if g.Count > 1 {
+			more = fmt.Sprintf(" (and %d more like it)", g.Count-1)
+		}
+		line(g.Property, r.Anomalies[i].Explanation+more)
+	}
+	for _, warning := range r.Warnings {
+		line("warning", warning)
+	}
+	for _, doubt := range r.Doubts {
+		line("doubt", strings.TrimSuffix(doubt.Reason+"; "+doubt.Advice, "; "))
+	}
+	line("verdict", fmt.Sprintf("%s (%d committed, %d aborted, %d unknown, %d faults)",
+		r.Verdict, r.Stats.Committed, r.Stats.Aborted, r.Stats.Unknown, r.Stats.Faults))
+	if r.Report != "" {
+		line("report", r.Report)
+	}
+	return text.String()
+}
+
+// printable keeps names from a history from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+}

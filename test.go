@@ -1,0 +1,113 @@
+// Package splitvote finds atomic-commit bugs in real processes. It starts a
+// cluster, drives concurrent transactions while a nemesis breaks things, checks
+// the history, and explains what went wrong in an HTML report.
+//
+// Describe a Test, and give it to Run, or to Check from `go test`.
+package splitvote
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/workload"
+)
+
+// The defaults of a Test.
+const (
+	DefaultClients  = 128
+	DefaultTime     = 20 * time.Second
+	DefaultCalm     = time.Second
+	DefaultDeadline = 10 * time.Second
+
+	// MaxClients bounds Test.Clients.
+	MaxClients = 20_000
+)
+
+// Test describes one run. Only System must be set.
+type Test struct {
+	System  System
+	Runtime Runtime
+
+	Workload workload.Workload // the default is workload.Commit
+	Clients  int
+	Rate     float64 // transactions a second; 0 is as many as the clients manage
+
+	Schedule *nemesis.Schedule // the default is the preset of that name
+	Seed     uint64
+
+	Calm time.Duration // the length of the calm phase
+	Time time.Duration // the length of the faults phase
+	// Survive is how many coordinators stay dead in the degraded phase. The default is System.F.
+	Survive *int
+	// Deadline is how long the degraded and the healed phase wait for their condition.
+	Deadline time.Duration
+
+	// Out is the directory for the run's files. The default is a new one under splitvote-runs.
+	Out string
+	// Progress, if set, is told how the run goes.
+	Progress io.Writer
+	// Command is shown in the report as the way to repeat the run.
+	Command string
+}
+
+// Result is the outcome of a run.
+type Result struct {
+	*checker.Result
+	Dir    string `json:"dir,omitempty"`
+	Report string `json:"report,omitempty"`
+}
+
+// withDefaults returns the test with nothing left unsaid, or what is wrong with it.
+func (t Test) withDefaults() (_ Test, err error) {
+	if err := t.System.validate(); err != nil {
+		return t, err
+	}
+	t.Clients, t.Calm = cmp.Or(t.Clients, DefaultClients), cmp.Or(t.Calm, DefaultCalm)
+	t.Time, t.Deadline = cmp.Or(t.Time, DefaultTime), cmp.Or(t.Deadline, DefaultDeadline)
+	t.Survive = cmp.Or(t.Survive, &t.System.F)
+	switch coordinators := len(t.System.Target().Coordinators); {
+	case t.Clients < 1 || t.Clients > MaxClients:
+		return t, fmt.Errorf("a test has 1 to %d clients, not %d", MaxClients, t.Clients)
+	case !(t.Rate >= 0):
+		return t, errors.New("the rate must not be negative")
+	case min(t.Calm, t.Time, t.Deadline) < 0:
+		return t, errors.New("the lengths of the phases and the deadline must not be negative")
+	case *t.Survive < 0 || *t.Survive > coordinators:
+		return t, fmt.Errorf("survive is %d, but must be from 0 to the system's %d coordinators", *t.Survive, coordinators)
+	}
+	if t.Workload == nil {
+		t.Workload = workload.Commit{}
+	}
+	if t.Progress == nil {
+		t.Progress = io.Discard
+	}
+	if len(t.System.Ports) == 0 {
+		t.System.Ports = []string{Main}
+	}
+	if t.System.Program, err = locate(t.System.Program); err != nil {
+		return t, fmt.Errorf("find the system's program: %w", err)
+	}
+	if t.Schedule == nil {
+		t.Schedule, err = nemesis.Load(nemesis.DefaultPreset)
+	}
+	return t, err
+}
+
+func locate(program string) (string, error) {
+	if program == "" {
+		return os.Executable()
+	}
+	path, err := exec.LookPath(program)
+	if err != nil {
+		return "", err
+	}
+	return filepath.Abs(path)
+}

@@ -1,0 +1,77 @@
+package workload
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/splitvote/splitvote/checker/history"
+)
+
+// Committer is a Client that can run the Commit workload.
+type Committer interface {
+	// Commit runs a transaction in which each participant votes as it is told.
+	Commit(ctx context.Context, txn string, votes []history.Vote) error
+}
+
+// Joiner is a Client whose participants can also register one by one. A quarter
+// of the transactions then go that way.
+type Joiner interface {
+	// CommitJoined is Commit by create, join and close. It may close only when
+	// every participant has joined.
+	CommitJoined(ctx context.Context, txn string, votes []history.Vote) error
+}
+
+// Commit is the workload of transactions that carry no data, only votes.
+type Commit struct {
+	// MaxParticipants bounds a transaction's random subset of the RMs. The default is 5.
+	MaxParticipants int
+	// NoVotes is the share of transactions in which one RM votes no. The default is 0.05.
+	NoVotes float64
+}
+
+const joinedShare = 0.25
+
+// Model implements Workload.
+func (Commit) Model() string { return "commit" }
+
+// Bind implements Workload.
+func (w Commit) Bind(client Client, rms []string) (Generator, error) {
+	committer, ok := client.(Committer)
+	if !ok {
+		return nil, fmt.Errorf("the commit workload needs a workload.Committer, and %T is none", client)
+	}
+	if w.MaxParticipants < 0 || !(w.NoVotes >= 0 && w.NoVotes <= 1) {
+		return nil, errors.New("the commit workload needs MaxParticipants of 1 or more, and NoVotes from 0 to 1")
+	}
+	joiner, canJoin := client.(Joiner)
+	most, noVotes := min(cmp.Or(w.MaxParticipants, 5), len(rms)), cmp.Or(w.NoVotes, 0.05)
+	return func(random *rand.Rand, home string) Operation {
+		// Two can disagree, and small transactions still commit while a node is down.
+		// So each further participant is half as likely, and one alone is rare.
+		size := 1
+		for more := random.IntN(20) > 0; more && size < most; more = random.IntN(2) == 0 {
+			size++
+		}
+		op := Operation{Votes: append(make([]history.Vote, 0, size), history.Vote{RM: home, Yes: true})}
+		for _, i := range random.Perm(len(rms)) {
+			if rms[i] != home && len(op.Votes) < size {
+				op.Votes = append(op.Votes, history.Vote{RM: rms[i], Yes: true})
+			}
+		}
+		if random.Float64() < noVotes {
+			op.Votes[random.IntN(size)].Yes = false
+		}
+		op.Joined = canJoin && random.Float64() < joinedShare
+		op.Do = func(ctx context.Context, txn string) (json.RawMessage, error) {
+			if op.Joined {
+				return nil, joiner.CommitJoined(ctx, txn, op.Votes)
+			}
+			return nil, committer.Commit(ctx, txn, op.Votes)
+		}
+		return op
+	}, nil
+}

@@ -1,0 +1,202 @@
+package workload
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/splitvote/splitvote/checker/history"
+)
+
+// refusalPause keeps clients from spinning on a cluster that turns them away.
+const refusalPause = 20 * time.Millisecond
+
+// Config describes the load on one cluster.
+type Config struct {
+	Workload Workload
+	Client   Client
+	History  *history.Writer
+	RMs      []string
+	Clients  int
+	Rate     float64       // transactions a second, over all clients; 0 is no limit
+	Timeout  time.Duration // after which a client gives an operation up as unknown
+	Seed     uint64
+	SpoolDir string // for the list of transactions that the final reads go through
+}
+
+// Counts says how the transactions so far ended, as their clients heard it.
+type Counts struct{ Committed, Aborted, Unknown int }
+
+// Driver runs the clients, and reads the RMs' states while they run.
+type Driver struct {
+	cfg      Config
+	generate Generator
+	randoms  []*rand.Rand
+	auditors map[string]*auditor
+
+	lastProcess, lastName       atomic.Int64
+	committed, aborted, unknown atomic.Int64
+}
+
+// NewDriver returns a driver whose clients have not started.
+func NewDriver(cfg Config) (*Driver, error) {
+	generate, err := cfg.Workload.Bind(cfg.Client, cfg.RMs)
+	if err != nil {
+		return nil, err
+	}
+	d := &Driver{cfg: cfg, generate: generate, auditors: map[string]*auditor{}}
+	for i := range cfg.Clients {
+		d.randoms = append(d.randoms, rand.New(rand.NewPCG(cfg.Seed, uint64(i))))
+	}
+	if reader, ok := cfg.Client.(StatusReader); ok {
+		for _, rm := range cfg.RMs {
+			if d.auditors[rm], err = newAuditor(d, reader, rm); err != nil {
+				delete(d.auditors, rm)
+				return nil, errors.Join(err, d.Close())
+			}
+		}
+	}
+	return d, nil
+}
+
+// Close frees the driver's files. The clients must have stopped.
+func (d *Driver) Close() error {
+	var errs []error
+	for _, a := range d.auditors {
+		errs = append(errs, a.spool.close())
+	}
+	return errors.Join(errs...)
+}
+
+// Counts returns the totals so far.
+func (d *Driver) Counts() Counts {
+	return Counts{int(d.committed.Load()), int(d.aborted.Load()), int(d.unknown.Load())}
+}
+
+// Start starts the clients. stop lets their open operations end, and waits for that.
+func (d *Driver) Start(ctx context.Context) (stop func()) {
+	running, cancel := context.WithCancel(ctx)
+	var all sync.WaitGroup
+	for i, random := range d.randoms {
+		all.Go(func() {
+			d.runClient(ctx, running, random, d.cfg.RMs[i%len(d.cfg.RMs)], len(d.randoms) < len(d.cfg.RMs))
+		})
+	}
+	for _, a := range d.auditors {
+		all.Go(func() { a.watch(running) })
+	}
+	return func() {
+		cancel()
+		all.Wait()
+	}
+}
+
+// newProcess numbers a client. As in Jepsen, one whose operation ends unknown goes on under a new number.
+func (d *Driver) newProcess() history.Process {
+	return history.Process{ID: int(d.lastProcess.Add(1) - 1)}
+}
+
+func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home string, roaming bool) {
+	process, next := d.newProcess(), time.Now()
+	for running.Err() == nil {
+		if d.cfg.Rate > 0 {
+			// Time lost to a stall is not made up for in a burst.
+			mean := float64(time.Second) * float64(d.cfg.Clients) / d.cfg.Rate
+			next = next.Add(time.Duration(min(2*random.Float64()*mean, float64(time.Hour))))
+			if now := time.Now(); next.Before(now.Add(-refusalPause)) {
+				next = now
+			}
+			if !sleep(running, time.Until(next)) {
+				return
+			}
+		}
+		if roaming {
+			home = d.cfg.RMs[random.IntN(len(d.cfg.RMs))]
+		}
+		switch err := d.perform(ctx, process, d.generate(random, home)); {
+		case errors.Is(err, ErrRefused):
+			sleep(running, refusalPause)
+		case typeOf(err) == history.Info:
+			process = d.newProcess()
+			sleep(running, refusalPause)
+		}
+	}
+}
+
+func typeOf(err error) history.Type {
+	switch {
+	case err == nil:
+		return history.OK
+	case errors.Is(err, ErrAborted), errors.Is(err, ErrConflict), errors.Is(err, ErrRefused):
+		return history.Fail
+	default:
+		return history.Info
+	}
+}
+
+func (d *Driver) name(ctx context.Context, op *Operation) (string, error) {
+	namer, ok := d.cfg.Client.(Namer)
+	if !ok {
+		return "t" + strconv.FormatInt(d.lastName.Add(1), 10), nil
+	}
+	rms := make([]string, len(op.Votes))
+	for i, v := range op.Votes {
+		rms[i] = v.RM
+	}
+	return namer.Name(ctx, rms)
+}
+
+func (d *Driver) perform(ctx context.Context, process history.Process, op Operation) error {
+	ctx, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
+	defer cancel()
+	txn, err := d.name(ctx, &op)
+	if err != nil {
+		return ErrRefused // without an id, nothing was asked
+	}
+	line := history.Op{Process: process, Type: history.Invoke, F: history.FCommit}
+	line.Value = history.Commit{Txn: txn, Votes: op.Votes, Joined: op.Joined}.JSON()
+	d.cfg.History.Record(line)
+	watched := &watchedTxn{id: txn}
+	for _, v := range op.Votes {
+		if a := d.auditors[v.RM]; a != nil {
+			a.add(watched)
+		}
+	}
+
+	_, err = op.Do(ctx, txn)
+
+	ending := history.Commit{Txn: txn}
+	switch line.Type = typeOf(err); {
+	case err == nil:
+		d.committed.Add(1)
+	case line.Type == history.Info:
+		d.unknown.Add(1)
+	default:
+		d.aborted.Add(1)
+		if errors.Is(err, ErrRefused) {
+			ending.Cause = history.CauseRefused
+		} else if errors.Is(err, ErrConflict) {
+			ending.Cause = history.CauseConflict
+		}
+	}
+	if line.Value = ending.JSON(); err != nil {
+		line.Error = err.Error()
+	}
+	d.cfg.History.Record(line)
+	watched.ended.Store(true)
+	return err
+}
+
+func sleep(ctx context.Context, d time.Duration) (completed bool) {
+	if d > 0 {
+		select {
+		case <-time.After(d):
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err() == nil
+}

@@ -1,0 +1,68 @@
+// Package workload makes up transactions, drives a system's client with them,
+// and records what happens.
+package workload
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math/rand/v2"
+
+	"github.com/splitvote/splitvote/checker/history"
+)
+
+// A client's call that returns nil has committed. One that returns an error
+// wrapping one of these has certainly not, and never will. Any other error means
+// that nobody knows, which is always safe to say.
+var (
+	ErrAborted = errors.New("aborted")
+	// ErrConflict is an abort because of another transaction's lock.
+	ErrConflict = errors.New("aborted on a conflict")
+	// ErrRefused says that the transaction never started.
+	ErrRefused = errors.New("refused")
+)
+
+// Client is what every system's client can do. Each workload needs one more
+// interface of it, and the other interfaces here add evidence. It must be safe
+// for concurrent use, and return when its context ends.
+type Client interface {
+	// Ready returns nil once the node serves.
+	Ready(ctx context.Context, node string) error
+	Close() error
+}
+
+// StatusReader is a Client that can ask an RM about transactions. Without it,
+// Durability and Non-Blocking have little evidence.
+type StatusReader interface {
+	// Status returns the RM's state in each transaction.
+	Status(ctx context.Context, rm string, txns []string) ([]history.State, error)
+}
+
+// Namer is a Client of a system that issues transaction ids itself.
+type Namer interface {
+	// Name returns the id for a new transaction on these RMs.
+	Name(ctx context.Context, rms []string) (string, error)
+}
+
+// Workload is a kind of load.
+type Workload interface {
+	// Model names the checker's model for its histories.
+	Model() string
+	// Bind returns the generator for a cluster, or says what the client lacks.
+	Bind(client Client, rms []string) (Generator, error)
+}
+
+// Generator makes up the next operation of a client. Where it can choose, it
+// has the client's home RM go first, so that a dead node stalls only its own
+// clients. It is called concurrently, each client with its own random source.
+type Generator func(random *rand.Rand, home string) Operation
+
+// Operation is one transaction to run.
+type Operation struct {
+	// Votes lists the participants, the one that starts the transaction first.
+	Votes []history.Vote
+	// Joined says that the participants register one by one.
+	Joined bool
+	// Do runs it under the given id, and returns the value of its completion.
+	Do func(ctx context.Context, txn string) (json.RawMessage, error)
+}
