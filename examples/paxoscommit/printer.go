@@ -15,7 +15,7 @@ import (
 type printer struct {
 	Server
 	out     io.Writer
-	now func() time.Time
+	now     func() time.Time
 	line    []byte
 	changes []history.Change // durable, and not yet printed
 }

@@ -199,7 +199,9 @@ func (s *simulation) misbehave() {
 	s.read(s.anyNode())
 }
 
-func (s *simulation) phase(name string) { s.record(history.Note(history.FPhase, history.Phase{Name: name})) }
+func (s *simulation) phase(name string) {
+	s.record(history.Note(history.FPhase, history.Phase{Name: name}))
+}
 
 func (s *simulation) settle(rms protocol.NodeSet) {
 	s.runFor(10 * simTimeout)

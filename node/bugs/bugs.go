@@ -39,6 +39,7 @@ func Named(name string) (Bug, error) {
 }
 
 var catalogue = []Bug{
+	{"no-fsync", "The log is written but not synced", "power loss; a kill never shows it", noFsync},
 	{"presume-abort", "A new leader proposes Aborted whatever phase 1 reported", "a leader lost after Prepared was chosen", presumeAbort},
 	{"timeout-decides", "A prepared RM aborts on its own timer", "a pause or partition past the time-out", timeoutDecides},
 	{"no-takeover", "No other coordinator replaces a dead leader", "the degraded phase", noTakeover},

@@ -59,7 +59,9 @@ func (c *Checker) Finish(f *finding.Findings, complete bool) error {
 	return nil
 }
 
-func (c *Checker) knowsSpec() bool { return slices.Contains([]string{"paxos", "faster", "2pc"}, c.run.Spec) }
+func (c *Checker) knowsSpec() bool {
+	return slices.Contains([]string{"paxos", "faster", "2pc"}, c.run.Spec)
+}
 
 func (c *Checker) instances(txn int32, into []string) []string {
 	rms, joined := c.txns.Participants(txn, into)

@@ -1,0 +1,156 @@
+package wal
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"reflect"
+	"testing"
+
+	. "github.com/onsi/gomega"
+
+	"github.com/splitvote/splitvote/node/protocol"
+)
+
+const owner = "n1 of the test"
+
+func numbered(i int) protocol.Record {
+	return protocol.Record{Kind: protocol.RecPrepared, Txn: protocol.Txn{ID: protocol.TxnID(i)}, Work: bytes.Repeat([]byte{byte(i)}, 200)}
+}
+
+// writeLog leaves a snapshot and so many batches in dir, and returns what it should read as.
+func writeLog(g Gomega, dir string, batches int) Contents {
+	log, contents, err := Open(Options{Dir: dir, Owner: owner})
+	g.Expect(err).NotTo(HaveOccurred())
+	g.Expect(contents).To(BeZero())
+	want := Contents{Resource: []byte("the resource"), Records: []protocol.Record{numbered(0)}, Batches: 7}
+	g.Expect(log.Rewrite(want)).To(Succeed())
+	for i := range batches {
+		g.Expect(log.Append([]protocol.Record{numbered(i + 1)})).To(Succeed())
+		want.Records, want.Batches = append(want.Records, numbered(i+1)), want.Batches+1
+	}
+	g.Expect(log.Close()).To(Succeed())
+	return want
+}
+
+func read(dir string) (Contents, error) {
+	log, contents, err := Open(Options{Dir: dir, Owner: owner})
+	if err != nil {
+		return contents, err
+	}
+	return contents, log.Close()
+}
+
+func TestReadsBackWhatWasWritten(t *testing.T) {
+	g, dir := NewWithT(t), filepath.Join(t.TempDir(), "new", "folders")
+	want := writeLog(g, dir, 40)
+	g.Expect(read(dir)).To(Equal(want))
+}
+
+func TestRewriteShrinksTheFile(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	log, _, err := Open(Options{Dir: dir, Owner: owner})
+	g.Expect(err).NotTo(HaveOccurred())
+	g.Expect(log.Rewrite(Contents{})).To(Succeed())
+	for !log.Bloated() {
+		g.Expect(log.Append([]protocol.Record{{Kind: protocol.RecPrepared, Work: make([]byte, 100_000)}})).To(Succeed())
+	}
+	want := Contents{Resource: []byte{1}, Records: []protocol.Record{numbered(1)}}
+	g.Expect(log.Rewrite(want)).To(Succeed())
+	g.Expect(log.Bloated()).To(BeFalse())
+	g.Expect(log.Close()).To(Succeed())
+	g.Expect(os.ReadFile(filepath.Join(dir, logFile))).To(WithTransform(func(b []byte) int { return len(b) }, BeNumerically("<", compactAfter/10)))
+	g.Expect(read(dir)).To(Equal(want))
+}
+
+func TestDamageIsRefusedAndLeftAlone(t *testing.T) {
+	cut := func(name string, size int64) func(string) error {
+		return func(dir string) error { return os.Truncate(filepath.Join(dir, name), size) }
+	}
+	for name, damage := range map[string]func(dir string) error{
+		"emptied":       cut(logFile, 0),
+		"cut in a page": cut(logFile, 5000),
+		"cut short":     cut(logFile, 4*4096),
+		"tail emptied":  cut(tailFile, 0),
+		"log deleted":   func(dir string) error { return os.Remove(filepath.Join(dir, logFile)) },
+		"tail deleted":  func(dir string) error { return os.Remove(filepath.Join(dir, tailFile)) },
+		"overwritten": func(dir string) error {
+			return os.WriteFile(filepath.Join(dir, logFile), bytes.Repeat([]byte("x"), 1<<16), 0o600)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g, dir := NewWithT(t), t.TempDir()
+			writeLog(g, dir, 40)
+			g.Expect(damage(dir)).To(Succeed())
+			before, _ := os.ReadFile(filepath.Join(dir, logFile))
+			g.Expect(read(dir)).Error().To(And(MatchError(ErrDamaged), MatchError(ContainSubstring(dir))))
+			after, _ := os.ReadFile(filepath.Join(dir, logFile))
+			g.Expect(bytes.Equal(before, after)).To(BeTrue())
+		})
+	}
+}
+
+// bbolt itself takes a bad meta page for a torn write, and silently drops the last commit.
+func TestNoFlippedBitIsMisread(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	want := writeLog(g, dir, 24)
+	file, err := os.OpenFile(filepath.Join(dir, logFile), os.O_RDWR, 0)
+	g.Expect(err).NotTo(HaveOccurred())
+	defer file.Close()
+	whole, _ := io.ReadAll(file)
+	random, refused := rand.New(rand.NewPCG(1, 1)), 0
+	for at, b := range whole {
+		// Every byte of the pages' headers, and a sample of the rest.
+		if at%os.Getpagesize() >= 80 && (b == 0 || random.IntN(20) > 0) {
+			continue
+		}
+		g.Expect(file.WriteAt([]byte{b ^ 1<<random.IntN(8)}, int64(at))).To(Equal(1))
+		if got, err := read(dir); errors.Is(err, ErrDamaged) {
+			refused++
+		} else if err != nil || !reflect.DeepEqual(got, want) {
+			t.Fatalf("a flip in byte %d gave %d records of %d, and the error %v", at, len(got.Records), len(want.Records), err)
+		}
+		g.Expect(file.WriteAt([]byte{b}, int64(at))).To(Equal(1))
+	}
+	g.Expect(refused).To(BeNumerically(">", 100))
+}
+
+func TestRefusesAnotherNodesLogAndASecondUser(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	writeLog(g, dir, 1)
+	_, _, err := Open(Options{Dir: dir, Owner: "n2"})
+	g.Expect(err).To(MatchError(ContainSubstring("belongs to n1 of the test, not to n2")))
+	log, _, err := Open(Options{Dir: dir, Owner: owner})
+	g.Expect(err).NotTo(HaveOccurred())
+	defer log.Close()
+	g.Expect(read(dir)).Error().To(MatchError(ContainSubstring("another process is using it")))
+}
+
+func TestRefusesALaterVersionByName(t *testing.T) {
+	entry := beginEntry(nil, entryRecords, 1)
+	entry[4]++
+	_, _, _, err := parseEntry(sealEntry(entry))
+	NewWithT(t).Expect(err).To(MatchError(ContainSubstring("format version 2")))
+}
+
+// The fixture is what writeLog left under format version 1. It is never regenerated.
+func TestOpensVersion1(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	if binary.NativeEndian.Uint16([]byte{1, 0}) != 1 {
+		t.Skip("bbolt's files are in the machine's byte order")
+	}
+	for _, name := range []string{logFile, tailFile} {
+		zipped, err := os.ReadFile(filepath.Join("testdata", "v1", name+".gz"))
+		g.Expect(err).NotTo(HaveOccurred())
+		in, err := gzip.NewReader(bytes.NewReader(zipped))
+		g.Expect(err).NotTo(HaveOccurred())
+		content, _ := io.ReadAll(in)
+		g.Expect(os.WriteFile(filepath.Join(dir, name), content, 0o600)).To(Succeed())
+	}
+	g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 3)))
+}

@@ -1,0 +1,162 @@
+package splitvote_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/examples/paxoscommit"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/node"
+)
+
+func TestRuns(t *testing.T) {
+	RegisterFailHandler(Fail)
+	RunSpecs(t, "whole runs")
+}
+
+func must[T any](value T, err error) T {
+	GinkgoHelper()
+	Expect(err).NotTo(HaveOccurred())
+	return value
+}
+
+// testOf describes a short run. The schedule is a preset, or steps in YAML.
+func testOf(runtime splitvote.Runtime, opts paxoscommit.Options, schedule string, length time.Duration) splitvote.Test {
+	GinkgoHelper()
+	test := splitvote.Test{
+		System: must(paxoscommit.System(opts)), Runtime: runtime, Seed: 1, Time: length,
+		Out: GinkgoT().TempDir(), Progress: GinkgoWriter,
+	}
+	if strings.HasPrefix(schedule, "{") {
+		test.Schedule = must(nemesis.Parse("steps", strings.NewReader("steps: ["+schedule+"]")))
+	} else {
+		test.Schedule = must(nemesis.Load(schedule))
+	}
+	return test
+}
+
+func run(ctx context.Context, test splitvote.Test) *splitvote.Result {
+	GinkgoHelper()
+	result, err := splitvote.Run(ctx, test)
+	if os.Getenv("CI") == "" && err != nil && (strings.Contains(err.Error(), splitvote.ErrNoDocker.Error()) || strings.Contains(err.Error(), "cannot be injected here")) {
+		Skip(err.Error())
+	}
+	Expect(err).NotTo(HaveOccurred())
+	GinkgoWriter.Print(result.Summary())
+	return result
+}
+
+var _ = DescribeTable("the correct node holds every property", func(runtime splitvote.Runtime, opts paxoscommit.Options, schedule string) {
+	test := testOf(runtime, opts, schedule, 5*time.Second)
+	result := splitvote.Check(GinkgoT(), test)
+	Expect(result.Properties).To(And(HaveLen(10), HaveEach(HaveField("Status", finding.Held))))
+	Expect(result.Stats.Faults).To(BeNumerically(">=", 5))
+	Expect(result.Stats.Aborted).To(BeNumerically(">", 0))
+	for _, name := range []string{"history.jsonl", "plan.json", "results.json", "report.html", "n1.log", "n5.log"} {
+		Expect(os.ReadFile(filepath.Join(test.Out, name))).NotTo(BeEmpty(), name)
+	}
+	Expect(must(splitvote.CheckStored(test.Out, checker.Options{})).Result).To(Equal(result.Result))
+},
+	Entry("Paxos Commit in containers", Label("docker"), splitvote.Docker, paxoscommit.Options{}, "default"),
+	Entry("Faster Paxos Commit at F=2 in containers, under everything", Label("docker"), splitvote.Docker, paxoscommit.Options{Protocol: node.Faster, F: new(2)}, "everything"),
+	Entry("Paxos Commit under everything", splitvote.Local, paxoscommit.Options{}, "everything"),
+	Entry("Two-Phase Commit with its manager apart", splitvote.Local, paxoscommit.Options{Protocol: node.TwoPhase, Apart: true}, "default"),
+)
+
+var _ = Describe("with its coordinator dead", func() {
+	It("Two-Phase Commit blocks, safely, and Paxos Commit does not", func(ctx SpecContext) {
+		test := testOf(splitvote.Local, paxoscommit.Options{Protocol: node.TwoPhase}, "none", time.Millisecond)
+		test.Survive, test.Deadline = new(1), 3*time.Second
+		Expect(run(ctx, test).Broken()).To(Equal([]string{"non-blocking"}))
+		test.System = must(paxoscommit.System(paxoscommit.Options{}))
+		Expect(run(ctx, test).Verdict).To(Equal(checker.Valid))
+		Expect(filepath.Join(test.Out, "previous", "history.jsonl")).To(BeARegularFile(), "the first run's files are kept")
+	})
+})
+
+// Commit is lost on its way to n4, so n4 is in doubt about what the others have committed.
+const lostCommit = "{fault: drop, types: commit, links: [n1->n4, n2->n4, n3->n4, n5->n4], for: 1s}"
+
+var _ = DescribeTable("a planted bug is caught", func(ctx SpecContext, bug, schedule string, length time.Duration, property string) {
+	test := testOf(splitvote.Local, paxoscommit.Options{Bug: bug, Untraced: true}, schedule, length)
+	test.Deadline = 3 * time.Second
+	result := run(ctx, test)
+	Expect(result.Verdict).To(Equal(checker.Invalid))
+	Expect(result.Broken()).To(ContainElement(property))
+},
+	Entry(nil, "presume-abort", "{overlap: ["+lostCommit+", {after: 500ms, fault: kill, nodes: n1, for: 2s}]}", 3*time.Second, "consistency"),
+	Entry(nil, "timeout-decides", lostCommit, time.Second, "consistency"),
+	Entry(nil, "no-takeover", "none", time.Millisecond, "non-blocking"),
+	Entry(nil, "no-fsync", "{fault: power-loss, nodes: all, for: 50ms}", time.Second, "durability"),
+)
+
+var _ = Describe("a run", func() {
+	It("cannot see a missing fsync through kills", func(ctx SpecContext) {
+		Expect(run(ctx, testOf(splitvote.Local, paxoscommit.Options{Bug: "no-fsync"}, "kill", 3*time.Second)).Verdict).To(Equal(checker.Valid))
+	})
+
+	It("knows that our node is right to stop on a bad disk", func(ctx SpecContext) {
+		test := testOf(splitvote.Local, paxoscommit.Options{}, "{fault: fsync-error, nodes: n4, for: 1s}, {fault: disk-full, nodes: n5, for: 1s}", 2*time.Second)
+		Expect(run(ctx, test).Verdict).To(Equal(checker.Valid))
+		Expect(os.ReadFile(filepath.Join(test.Out, "n4.log"))).To(MatchRegexp("the node stops: .*input/output error"))
+		Expect(os.ReadFile(filepath.Join(test.Out, "n5.log"))).To(MatchRegexp("the node stops: .*no space left"))
+	})
+
+	It("is inconclusive when a scripted fault does nothing", func(ctx SpecContext) {
+		result := run(ctx, testOf(splitvote.Local, paxoscommit.Options{}, "{fault: drop, types: vote, for: 200ms}", 200*time.Millisecond))
+		Expect(result.Verdict).To(Equal(checker.Inconclusive))
+		Expect(result.Headline()).To(ContainSubstring("did not take effect"))
+	})
+
+	It("reports a server that exits by itself", func(ctx SpecContext) {
+		test := testOf(splitvote.Local, paxoscommit.Options{}, "none", 4*time.Second)
+		args, self := test.System.Args, must(os.Executable())
+		test.System.Program = "sh"
+		test.System.Args = func(h splitvote.Host) []string {
+			script := `exec "$@"`
+			if h.Name == "n5" {
+				script = `"$@" & sleep 4; echo giving up; exit 3`
+			}
+			return append([]string{"-c", script, "sh", self}, args(h)...)
+		}
+		Expect(run(ctx, test).Anomalies).To(HaveExactElements(And(
+			HaveField("Explanation", "n5 stopped by itself (exit status 3)"), HaveField("Events", ContainElement(HaveField("Text", "n5 printed: giving up"))))))
+	})
+
+	It("fails with the server's words when it cannot start", func(ctx SpecContext) {
+		test := testOf(splitvote.Local, paxoscommit.Options{}, "none", time.Second)
+		test.System.Program, test.System.Args = "sh", func(splitvote.Host) []string { return []string{"-c", "echo bad flag >&2; exit 1"} }
+		Expect(splitvote.Run(ctx, test)).Error().To(MatchError(MatchRegexp(`stopped as it started \(exit status 1\):\nbad flag`)))
+	})
+})
+
+// failing is a TB that notes why it was failed.
+type failing struct {
+	splitvote.TB
+	why string
+}
+
+func (f *failing) Fatalf(format string, args ...any) { f.why = fmt.Sprintf(format, args...) }
+
+var _ = Describe("under go test", func() {
+	It("takes the schedule and the seed from variables, and fails with the anomaly and the report", func() {
+		file := filepath.Join(GinkgoT().TempDir(), "mine.yaml")
+		Expect(os.WriteFile(file, []byte("steps: ["+lostCommit+"]"), 0o600)).To(Succeed())
+		GinkgoT().Setenv(splitvote.ScheduleVariable, file)
+		GinkgoT().Setenv(splitvote.SeedVariable, "42")
+		t := &failing{TB: GinkgoT()}
+		splitvote.Check(t, testOf(splitvote.Local, paxoscommit.Options{Bug: "timeout-decides"}, "none", time.Second))
+		Expect(t.why).To(And(ContainSubstring("consistency broken: "), ContainSubstring("report.html"), ContainSubstring("SPLITVOTE_SEED=42")))
+	})
+})
