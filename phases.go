@@ -91,6 +91,9 @@ func (r *run) recover(ctx context.Context, heal func()) {
 	stopClients := r.driver.Start(ctx)
 	r.awaitCommits(ctx, r.Deadline)
 	stopClients()
+	if r.recorder.crash.Load() == nil {
+		r.driver.ReadData(ctx, r.Deadline)
+	}
 	r.settle(ctx, r.System.Target().RMs)
 }
 

@@ -143,7 +143,8 @@ type harnessFailure struct{ error }
 func (r *run) header() history.Header {
 	target := r.System.Target()
 	_, issuesIDs := r.client.(workload.Namer)
-	return history.Header{Model: r.Workload.Model(), Run: &history.Run{
+	load, _ := r.Workload.Describe() // withDefaults has seen the error
+	return history.Header{Model: load.Model, Params: load.Params, Run: &history.Run{
 		System: r.System.Name, Runtime: string(r.Runtime), Seed: r.Seed, Command: r.Command,
 		Nodes: target.Nodes, Coordinators: target.Coordinators,
 		Timeout: r.System.Timeout, MinCommits: minCommits, IssuesIDs: issuesIDs, Spec: r.System.Spec,

@@ -22,7 +22,6 @@ import (
 
 // The defaults of a Test.
 const (
-	DefaultClients  = 128
 	DefaultTime     = 20 * time.Second
 	DefaultCalm     = time.Second
 	DefaultDeadline = 10 * time.Second
@@ -37,8 +36,8 @@ type Test struct {
 	Runtime Runtime
 
 	Workload workload.Workload // the default is workload.Commit
-	Clients  int
-	Rate     float64 // transactions a second; 0 is as many as the clients manage
+	Clients  int               // the default is the workload's
+	Rate     float64           // transactions a second; 0 is as many as the clients manage
 
 	Schedule *nemesis.Schedule // the default is the preset of that name
 	Seed     uint64
@@ -70,7 +69,17 @@ func (t Test) withDefaults() (_ Test, err error) {
 	if err := t.System.validate(); err != nil {
 		return t, err
 	}
-	t.Clients, t.Calm = cmp.Or(t.Clients, DefaultClients), cmp.Or(t.Calm, DefaultCalm)
+	if t.Workload == nil {
+		t.Workload = workload.Commit{}
+	}
+	load, err := t.Workload.Describe()
+	if err == nil {
+		err = checker.Options{Model: load.Model, Params: load.Params}.Validate()
+	}
+	if err != nil {
+		return t, err
+	}
+	t.Clients, t.Calm = cmp.Or(t.Clients, load.Clients), cmp.Or(t.Calm, DefaultCalm)
 	t.Time, t.Deadline = cmp.Or(t.Time, DefaultTime), cmp.Or(t.Deadline, DefaultDeadline)
 	t.Survive = cmp.Or(t.Survive, &t.System.F)
 	switch coordinators := len(t.System.Target().Coordinators); {
@@ -82,9 +91,6 @@ func (t Test) withDefaults() (_ Test, err error) {
 		return t, errors.New("the lengths of the phases and the deadline must not be negative")
 	case *t.Survive < 0 || *t.Survive > coordinators:
 		return t, fmt.Errorf("survive is %d, but must be from 0 to the system's %d coordinators", *t.Survive, coordinators)
-	}
-	if t.Workload == nil {
-		t.Workload = workload.Commit{}
 	}
 	if t.Progress == nil {
 		t.Progress = io.Discard

@@ -3,7 +3,6 @@ package checker
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -13,28 +12,39 @@ import (
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/commit"
 	"github.com/splitvote/splitvote/checker/internal/conformance"
+	"github.com/splitvote/splitvote/checker/internal/model"
 	"github.com/splitvote/splitvote/checker/overview"
 )
 
-// ModelCommit is the model of histories that hold only commit decisions.
-const ModelCommit = "commit"
-
-// Options adjusts a check. The zero value follows the history's header.
+// Options adjusts a check. What is not set comes from the history's header, and
+// without one the model is told from the operations.
 type Options struct {
 	Model string
+	history.Params
+	// SearchTime bounds the search for a linearization. Running out is inconclusive.
+	SearchTime time.Duration
 }
 
 // Check reads a history and judges it. A malformed history gets an error, which
 // is a *history.LineError where a line is at fault, and no verdict.
 func Check(r io.Reader, opts Options) (*Result, error) {
+	if err := opts.Validate(); err != nil {
+		return nil, err
+	}
 	reader, err := history.NewReader(r)
 	if err != nil {
 		return nil, err
 	}
 	header := reader.Header()
-	c := &check{result: Result{Model: cmp.Or(opts.Model, header.Model, ModelCommit), Run: header.Run}}
-	if c.result.Model != ModelCommit {
-		return nil, fmt.Errorf("unknown model %q: use %s", c.result.Model, ModelCommit)
+	c := &check{result: Result{Model: cmp.Or(opts.Model, header.Model), Run: header.Run}, foreign: header.Format == ""}
+	var early []history.Op
+	if c.result.Model == "" {
+		if c.result.Model, early, err = inferModel(reader); err != nil {
+			return nil, err
+		}
+	}
+	if c.data, err = dataChecker(c.result.Model, opts.over(header.Params), opts.SearchTime); err != nil {
+		return nil, err
 	}
 	if header.Run != nil {
 		c.run = *header.Run
@@ -42,16 +52,11 @@ func Check(r io.Reader, opts Options) (*Result, error) {
 	c.commit = commit.New(c.run)
 	c.traces = conformance.New(c.run, c.commit)
 
-	var op history.Op
-	for {
-		if err := reader.Next(&op); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, err
-		}
-		if err := c.observe(&op); err != nil {
-			return nil, &history.LineError{Line: op.Line, Err: err}
-		}
+	if err = c.observeAll(early); err == nil {
+		err = readAhead(reader, c.observeAll)
+	}
+	if err != nil {
+		return nil, err
 	}
 	if line := reader.CutAt(); line > 0 {
 		c.warn("the history is cut off in line %d, and was checked up to there", line)
@@ -61,33 +66,65 @@ func Check(r io.Reader, opts Options) (*Result, error) {
 
 // check is one Check in progress.
 type check struct {
-	run      history.Run
-	result   Result
-	findings finding.Findings
-	overview overview.Builder
-	commit   *commit.Checker
-	traces   *conformance.Checker
-	invoked  history.Pairs[time.Duration]
-	exits    int
-	ended    bool
+	run        history.Run
+	result     Result
+	findings   finding.Findings
+	overview   overview.Builder
+	commit     *commit.Checker
+	traces     *conformance.Checker
+	data       model.Checker // nil under the commit model
+	foreign    bool          // the history has no header
+	ignored    *history.Op   // the first operation that is not the model's
+	invoked    history.Pairs[time.Duration]
+	lastAction string // of a foreign nemesis
+	exits      int
+	ended      bool
 }
 
 func (c *check) warn(format string, args ...any) {
 	c.findings.Warnings = append(c.findings.Warnings, fmt.Sprintf(format, args...))
 }
 
+func (c *check) observeAll(ops []history.Op) error {
+	for i := range ops {
+		if err := c.observe(&ops[i]); err != nil {
+			return &history.LineError{Line: ops[i].Line, Err: err}
+		}
+	}
+	return nil
+}
+
 func (c *check) observe(op *history.Op) error {
 	c.overview.Advance(op.Time)
-	if op.Process == history.Nemesis || op.F == history.FSettled {
+	switch {
+	case op.Process == history.Nemesis || op.F == history.FSettled:
 		return c.observeNemesis(op)
-	}
-	if op.F == history.FTrace {
+	case op.F == history.FTrace:
 		return c.traces.Observe(op)
+	case op.F == history.FStatus || op.F == history.FStatuses || op.F == history.FChanges:
+		return c.commit.Observe(op)
+	case op.F == history.FCommit:
+		if err := c.commit.Observe(op); err != nil {
+			return err
+		}
+		return c.count(op)
 	}
-	if err := c.commit.Observe(op); err != nil || op.F != history.FCommit {
-		return err
+	txn, handled := int32(model.NoTxn), c.data != nil && c.data.Handles(op.F)
+	var err error
+	if len(op.Commit) > 0 && !c.foreign {
+		if txn, err = c.commit.Commit(op, op.Commit); err != nil {
+			return fmt.Errorf("commit: %w", err)
+		}
+	} else if !handled {
+		if c.ignored == nil && c.foreign && op.Type == history.Invoke {
+			c.ignored = &history.Op{Line: op.Line, F: op.F}
+		}
+		return nil
 	}
-	return c.count(op)
+	if err = c.count(op); err == nil && handled {
+		err = c.data.Observe(op, txn)
+	}
+	return err
 }
 
 // count takes a transaction for unknown until its client hears otherwise.
@@ -111,12 +148,29 @@ func (c *check) count(op *history.Op) error {
 
 func (c *check) finish() (*Result, error) {
 	f, r := &c.findings, &c.result
-	c.commit.Finish(f, c.overview.End(), c.overview.InDoubt)
+	if c.data == nil || !c.commit.Empty() {
+		c.commit.Finish(f, c.overview.End(), c.overview.InDoubt)
+	}
+	commitProperties := len(f.Properties)
+	if c.data != nil {
+		if err := c.data.Finish(f, c.commit); err != nil {
+			return nil, err
+		}
+	}
+	// Under a model of data, a verdict that never looked at any says too little.
+	if c.data == nil {
+		commitProperties = 0
+	}
+	proved := slices.ContainsFunc(f.Properties[commitProperties:], func(p finding.Property) bool { return p.Evidence > 0 })
 	if err := c.traces.Finish(f, c.ended); err != nil {
 		return nil, err
 	}
-	proved := slices.ContainsFunc(f.Properties, func(p finding.Property) bool { return p.Evidence > 0 })
-	f.Checked(crashName, crashRule, max(len(c.run.Nodes), c.exits), "servers")
+	if !c.foreign {
+		f.Checked(crashName, crashRule, max(len(c.run.Nodes), c.exits), "servers")
+	}
+	if c.ignored != nil {
+		c.warn("operations that the model %s lacks were ignored; the first is %.40q on line %d", r.Model, c.ignored.F, c.ignored.Line)
+	}
 	r.Overview = c.overview.Finish()
 	c.judgeFaults()
 	switch {
@@ -124,7 +178,7 @@ func (c *check) finish() (*Result, error) {
 		f.Doubt(fmt.Sprintf("only %d transactions committed, and at least %d are needed to prove anything", r.Stats.Committed, c.run.MinCommits),
 			"run for longer, or leave more time between the faults")
 	case !proved:
-		f.Doubt("the history gives no evidence on any property", "check that it is the right file and the right model")
+		f.Doubt("the history gives no evidence on any property of the model "+r.Model, "check that it is the right file and the right model")
 	}
 	if r.Run != nil && !c.ended {
 		c.warn("the run did not reach its end, so the verdict covers only what was recorded")

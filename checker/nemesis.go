@@ -28,6 +28,10 @@ func (c *check) observeNemesis(op *history.Op) error {
 	if op.Type == history.Invoke {
 		return nil
 	}
+	if c.foreign && op.F != history.FSettled {
+		c.foreignFault(op)
+		return nil
+	}
 	switch op.F {
 	case history.FPhase:
 		return withValue(op, func(p history.Phase) {
@@ -44,7 +48,6 @@ func (c *check) observeNemesis(op *history.Op) error {
 		c.ended = true
 		return nil
 	}
-	// Other tools' nemeses write values of any shape; those are shown as text.
 	var fault history.Fault
 	if json.Unmarshal(op.Value, &fault) != nil {
 		fault = history.Fault{Detail: fmt.Sprintf("%.200s", op.Value)}
@@ -55,6 +58,20 @@ func (c *check) observeNemesis(op *history.Op) error {
 		c.overview.Fault(op.F, fault, op.Time)
 	}
 	return nil
+}
+
+// foreignFault takes a line of Jepsen's nemesis, which writes values of any
+// shape, and each action twice: as it begins and as it ends.
+func (c *check) foreignFault(op *history.Op) {
+	repeated := op.F == c.lastAction
+	switch c.lastAction = op.F; {
+	case heals(op.F):
+		c.overview.Heal(history.Fault{}, op.Time)
+	case repeated:
+		c.lastAction = ""
+	default:
+		c.overview.Fault(op.F, history.Fault{Detail: fmt.Sprintf("%.200s", op.Value)}, op.Time)
+	}
 }
 
 func heals(f string) bool {

@@ -5,17 +5,16 @@ import (
 	"slices"
 
 	"github.com/splitvote/splitvote/checker/finding"
-	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/conformance"
 )
 
 // completeStory joins what was seen of an anomaly's transaction from outside
 // with what the nodes' traces tell from inside.
 func (c *check) completeStory(a *finding.Anomaly) {
-	if a.Txn == "" {
+	txn, known := c.commit.Find(a.Txn)
+	if !known || len(a.Cycle) > 0 {
 		return
 	}
-	txn := c.commit.Number([]byte(a.Txn), &history.Op{})
 	outside, inside := a.Events, c.traces.Story(txn, c.ended)
 	if a.Property == conformance.Property {
 		outside, inside = c.commit.Story(txn), a.Events

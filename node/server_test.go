@@ -181,7 +181,7 @@ func TestGarbageClosesOnlyItsConnection(t *testing.T) {
 		g.Expect(conn.SetDeadline(time.Now().Add(patience))).To(Succeed())
 		must(conn.Write(garbage))
 		_, err := io.ReadAll(conn)
-		g.Expect(err).NotTo(MatchError(os.ErrDeadlineExceeded), name)
+		g.Expect(errors.Is(err, os.ErrDeadlineExceeded)).To(BeFalse(), name)
 		g.Expect(conn.Close()).To(Succeed())
 		g.Expect(c.client.Commit(t.Context(), work("n0", "", "n1", ""), node.Options{})).To(HaveField("Outcome", node.Committed), name)
 	}

@@ -3,7 +3,6 @@ package workload
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -35,8 +34,13 @@ type Commit struct {
 
 const joinedShare = 0.25
 
-// Model implements Workload.
-func (Commit) Model() string { return "commit" }
+// Describe implements Workload.
+func (w Commit) Describe() (Description, error) {
+	if w.MaxParticipants < 0 || !(w.NoVotes >= 0 && w.NoVotes <= 1) {
+		return Description{}, errors.New("the commit workload needs a size of 1 or more, and a share of no votes from 0 to 1")
+	}
+	return Description{Model: history.ModelCommit, Clients: 128}, nil
+}
 
 // Bind implements Workload.
 func (w Commit) Bind(client Client, rms []string) (Generator, error) {
@@ -44,34 +48,42 @@ func (w Commit) Bind(client Client, rms []string) (Generator, error) {
 	if !ok {
 		return nil, fmt.Errorf("the commit workload needs a workload.Committer, and %T is none", client)
 	}
-	if w.MaxParticipants < 0 || !(w.NoVotes >= 0 && w.NoVotes <= 1) {
-		return nil, errors.New("the commit workload needs MaxParticipants of 1 or more, and NoVotes from 0 to 1")
+	joiner, _ := client.(Joiner)
+	return voting{committer, joiner, rms, min(cmp.Or(w.MaxParticipants, 5), len(rms)), cmp.Or(w.NoVotes, 0.05)}, nil
+}
+
+type voting struct {
+	committer Committer
+	joiner    Joiner // or nil
+	rms       []string
+	most      int
+	noVotes   float64
+}
+
+func (voting) Final() []Operation { return nil }
+
+func (v voting) Next(random *rand.Rand, home string) Operation {
+	// Two can disagree, and small transactions still commit while a node is down.
+	// So each further participant is half as likely, and one alone is rare.
+	size := 1
+	for more := random.IntN(20) > 0; more && size < v.most; more = random.IntN(2) == 0 {
+		size++
 	}
-	joiner, canJoin := client.(Joiner)
-	most, noVotes := min(cmp.Or(w.MaxParticipants, 5), len(rms)), cmp.Or(w.NoVotes, 0.05)
-	return func(random *rand.Rand, home string) Operation {
-		// Two can disagree, and small transactions still commit while a node is down.
-		// So each further participant is half as likely, and one alone is rare.
-		size := 1
-		for more := random.IntN(20) > 0; more && size < most; more = random.IntN(2) == 0 {
-			size++
+	op := Operation{Votes: append(make([]history.Vote, 0, size), history.Vote{RM: home, Yes: true})}
+	for _, i := range random.Perm(len(v.rms)) {
+		if v.rms[i] != home && len(op.Votes) < size {
+			op.Votes = append(op.Votes, history.Vote{RM: v.rms[i], Yes: true})
 		}
-		op := Operation{Votes: append(make([]history.Vote, 0, size), history.Vote{RM: home, Yes: true})}
-		for _, i := range random.Perm(len(rms)) {
-			if rms[i] != home && len(op.Votes) < size {
-				op.Votes = append(op.Votes, history.Vote{RM: rms[i], Yes: true})
-			}
+	}
+	if random.Float64() < v.noVotes {
+		op.Votes[random.IntN(size)].Yes = false
+	}
+	op.Joined = v.joiner != nil && random.Float64() < joinedShare
+	op.Do = func(ctx context.Context, txn string) ([]byte, error) {
+		if op.Joined {
+			return nil, v.joiner.CommitJoined(ctx, txn, op.Votes)
 		}
-		if random.Float64() < noVotes {
-			op.Votes[random.IntN(size)].Yes = false
-		}
-		op.Joined = canJoin && random.Float64() < joinedShare
-		op.Do = func(ctx context.Context, txn string) (json.RawMessage, error) {
-			if op.Joined {
-				return nil, joiner.CommitJoined(ctx, txn, op.Votes)
-			}
-			return nil, committer.Commit(ctx, txn, op.Votes)
-		}
-		return op
-	}, nil
+		return nil, v.committer.Commit(ctx, txn, op.Votes)
+	}
+	return op
 }

@@ -33,22 +33,22 @@ type Counts struct{ Committed, Aborted, Unknown int }
 
 // Driver runs the clients, and reads the RMs' states while they run.
 type Driver struct {
-	cfg      Config
-	generate Generator
-	randoms  []*rand.Rand
-	auditors map[string]*auditor
+	cfg       Config
+	generator Generator
+	randoms   []*rand.Rand
+	auditors  map[string]*auditor
 
-	lastProcess, lastName       atomic.Int64
-	committed, aborted, unknown atomic.Int64
+	lastProcess, lastName atomic.Int64
+	ended                 [history.Info + 1]atomic.Int64 // by type
 }
 
 // NewDriver returns a driver whose clients have not started.
 func NewDriver(cfg Config) (*Driver, error) {
-	generate, err := cfg.Workload.Bind(cfg.Client, cfg.RMs)
+	generator, err := cfg.Workload.Bind(cfg.Client, cfg.RMs)
 	if err != nil {
 		return nil, err
 	}
-	d := &Driver{cfg: cfg, generate: generate, auditors: map[string]*auditor{}}
+	d := &Driver{cfg: cfg, generator: generator, auditors: map[string]*auditor{}}
 	for i := range cfg.Clients {
 		d.randoms = append(d.randoms, rand.New(rand.NewPCG(cfg.Seed, uint64(i))))
 	}
@@ -74,7 +74,7 @@ func (d *Driver) Close() error {
 
 // Counts returns the totals so far.
 func (d *Driver) Counts() Counts {
-	return Counts{int(d.committed.Load()), int(d.aborted.Load()), int(d.unknown.Load())}
+	return Counts{int(d.ended[history.OK].Load()), int(d.ended[history.Fail].Load()), int(d.ended[history.Info].Load())}
 }
 
 // Start starts the clients. stop lets their open operations end, and waits for that.
@@ -117,7 +117,7 @@ func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home
 		if roaming {
 			home = d.cfg.RMs[random.IntN(len(d.cfg.RMs))]
 		}
-		switch err := d.perform(ctx, process, d.generate(random, home)); {
+		switch err := d.perform(ctx, process, d.generator.Next(random, home)); {
 		case errors.Is(err, ErrRefused):
 			sleep(running, refusalPause)
 		case typeOf(err) == history.Info:
@@ -131,10 +131,23 @@ func typeOf(err error) history.Type {
 	switch {
 	case err == nil:
 		return history.OK
-	case errors.Is(err, ErrAborted), errors.Is(err, ErrConflict), errors.Is(err, ErrRefused):
+	case errors.Is(err, ErrAborted), causeOf(err) != "":
 		return history.Fail
 	default:
 		return history.Info
+	}
+}
+
+func causeOf(err error) string {
+	switch {
+	case errors.Is(err, ErrRefused):
+		return history.CauseRefused
+	case errors.Is(err, ErrConflict):
+		return history.CauseConflict
+	case errors.Is(err, ErrRejected):
+		return history.CauseRejected
+	default:
+		return ""
 	}
 }
 
@@ -157,9 +170,13 @@ func (d *Driver) perform(ctx context.Context, process history.Process, op Operat
 	if err != nil {
 		return ErrRefused // without an id, nothing was asked
 	}
-	line := history.Op{Process: process, Type: history.Invoke, F: history.FCommit}
-	line.Value = history.Commit{Txn: txn, Votes: op.Votes, Joined: op.Joined}.JSON()
-	d.cfg.History.Record(line)
+	record := func(line history.Op, commit history.Commit) {
+		if line.Process, line.F, line.Commit = process, op.F, commit.JSON(); op.F == "" {
+			line.F, line.Value, line.Commit = history.FCommit, line.Commit, nil
+		}
+		d.cfg.History.Record(line)
+	}
+	record(history.Op{Type: history.Invoke, Value: op.Value}, history.Commit{Txn: txn, Votes: op.Votes, Joined: op.Joined})
 	watched := &watchedTxn{id: txn}
 	for _, v := range op.Votes {
 		if a := d.auditors[v.RM]; a != nil {
@@ -167,26 +184,17 @@ func (d *Driver) perform(ctx context.Context, process history.Process, op Operat
 		}
 	}
 
-	_, err = op.Do(ctx, txn)
+	result, err := op.Do(ctx, txn)
 
-	ending := history.Commit{Txn: txn}
-	switch line.Type = typeOf(err); {
-	case err == nil:
-		d.committed.Add(1)
-	case line.Type == history.Info:
-		d.unknown.Add(1)
-	default:
-		d.aborted.Add(1)
-		if errors.Is(err, ErrRefused) {
-			ending.Cause = history.CauseRefused
-		} else if errors.Is(err, ErrConflict) {
-			ending.Cause = history.CauseConflict
-		}
+	line := history.Op{Type: typeOf(err), Value: op.Value}
+	if result != nil {
+		line.Value = result
 	}
-	if line.Value = ending.JSON(); err != nil {
+	if err != nil {
 		line.Error = err.Error()
 	}
-	d.cfg.History.Record(line)
+	record(line, history.Commit{Txn: txn, Cause: causeOf(err)})
+	d.ended[line.Type].Add(1)
 	watched.ended.Store(true)
 	return err
 }

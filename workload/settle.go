@@ -6,7 +6,10 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/splitvote/splitvote/checker/history"
 )
@@ -16,6 +19,31 @@ const (
 	// maxSettleInterval keeps a blocked cluster from filling the history.
 	maxSettleInterval = time.Second
 )
+
+// ReadData makes the workload's final reads, with the clients stopped. Each is
+// tried until it commits: a transaction in doubt may still hold its locks.
+func (d *Driver) ReadData(ctx context.Context, patience time.Duration) {
+	const readers = 8
+	var group errgroup.Group
+	var gaveUp atomic.Bool
+	group.SetLimit(readers)
+	for _, op := range d.generator.Final() {
+		group.Go(func() error {
+			for deadline := time.Now().Add(patience); !gaveUp.Load(); {
+				if err := d.perform(ctx, d.newProcess(), op); err == nil || time.Now().After(deadline) || !sleep(ctx, settleInterval) {
+					gaveUp.CompareAndSwap(false, err != nil)
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil && ctx.Err() == nil {
+		d.cfg.History.Record(history.Note(history.FInconclusive, history.Doubt{
+			Reason: fmt.Sprintf("the final data could not be read: %v", err), Advice: "see the nodes' logs; if they were only slow, raise the deadline",
+		}))
+	}
+}
 
 // Settle waits, with the clients stopped, until the RMs have decided all their
 // transactions or patience is over, and reads every state. With judge it then

@@ -4,7 +4,6 @@ package workload
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"math/rand/v2"
 
@@ -18,6 +17,8 @@ var (
 	ErrAborted = errors.New("aborted")
 	// ErrConflict is an abort because of another transaction's lock.
 	ErrConflict = errors.New("aborted on a conflict")
+	// ErrRejected is an abort because a step's condition did not hold.
+	ErrRejected = errors.New("aborted on a condition")
 	// ErrRefused says that the transaction never started.
 	ErrRefused = errors.New("refused")
 )
@@ -46,16 +47,28 @@ type Namer interface {
 
 // Workload is a kind of load.
 type Workload interface {
-	// Model names the checker's model for its histories.
-	Model() string
+	// Describe says how its histories are checked, or what is wrong with its settings.
+	Describe() (Description, error)
 	// Bind returns the generator for a cluster, or says what the client lacks.
 	Bind(client Client, rms []string) (Generator, error)
 }
 
-// Generator makes up the next operation of a client. Where it can choose, it
-// has the client's home RM go first, so that a dead node stalls only its own
-// clients. It is called concurrently, each client with its own random source.
-type Generator func(random *rand.Rand, home string) Operation
+// Description is what a run needs to know of a workload beforehand.
+type Description struct {
+	Model   string
+	Params  history.Params
+	Clients int // for a test that does not say
+}
+
+// Generator makes up operations.
+type Generator interface {
+	// Next returns a client's next operation. Where it can choose, it has the
+	// client's home RM go first, so that a dead node stalls only its own clients.
+	// It is called concurrently, each client with its own random source.
+	Next(random *rand.Rand, home string) Operation
+	// Final returns the reads to make once all is healed and quiet.
+	Final() []Operation
+}
 
 // Operation is one transaction to run.
 type Operation struct {
@@ -63,6 +76,9 @@ type Operation struct {
 	Votes []history.Vote
 	// Joined says that the participants register one by one.
 	Joined bool
-	// Do runs it under the given id, and returns the value of its completion.
-	Do func(ctx context.Context, txn string) (json.RawMessage, error)
+	// F and Value are those of its invocation, if it carries data.
+	F     string
+	Value []byte
+	// Do runs it under the given id. It returns the value of its completion, if that is another.
+	Do func(ctx context.Context, txn string) ([]byte, error)
 }

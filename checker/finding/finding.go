@@ -20,6 +20,16 @@ type Anomaly struct {
 	Time time.Duration `json:"time,omitempty"`
 	// Events is the witness, in the history's order.
 	Events []Event `json:"events,omitempty"`
+	// Cycle is set where the witness is a cycle of dependencies.
+	Cycle []Edge `json:"cycle,omitempty"`
+}
+
+// Edge says why one transaction must come before another.
+type Edge struct {
+	From   string `json:"from"`
+	To     string `json:"to"`
+	Kind   string `json:"kind"` // ww, wr, rw, or rt for real time
+	Reason string `json:"reason"`
 }
 
 // Event is a step in an anomaly's story.

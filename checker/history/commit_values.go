@@ -18,6 +18,7 @@ type Vote struct {
 const (
 	CauseRefused  = "refused"  // the transaction never started
 	CauseConflict = "conflict" // it met another's lock
+	CauseRejected = "rejected" // an RM found that its condition did not hold
 )
 
 // Commit is the value of a commit operation. Votes and Joined belong to the

@@ -19,7 +19,29 @@ type Header struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
 	Model   string `json:"model"`
+	Params  Params `json:"params,omitzero"`
 	Run     *Run   `json:"run,omitempty"`
+}
+
+// The models. Under any of them, what a history says of commits is checked too.
+const (
+	ModelCommit     = "commit"
+	ModelBank       = "bank"
+	ModelListAppend = "list-append"
+	ModelRegister   = "cas-register"
+)
+
+// Params is what a model needs to know that the operations do not say.
+type Params struct {
+	// Total is what a bank's balances add up to.
+	Total *int64 `json:"total,omitempty"`
+	// Accounts, if set, says that accounts 0 and up started with equal shares of it.
+	Accounts      int  `json:"accounts,omitempty"`
+	AllowNegative bool `json:"allow_negative,omitempty"`
+	// Level is the isolation level that list-append transactions are held to.
+	Level string `json:"level,omitempty"`
+	// Initial is what a register starts as.
+	Initial json.RawMessage `json:"initial,omitempty"`
 }
 
 // Run describes the test that made a history, as far as a checker or a reader
@@ -82,7 +104,9 @@ type Op struct {
 	Type    Type
 	F       string
 	Value   json.RawMessage
-	Error   string
+	// Commit, on an operation that carries data, is what Value would be if its F were FCommit.
+	Commit json.RawMessage
+	Error  string
 }
 
 // The values of Op.F that splitvote reads. A line of the nemesis with any other is a fault.
@@ -92,6 +116,12 @@ const (
 	FStatuses = "statuses"
 	FChanges  = "changes"
 	FTrace    = "trace"
+
+	FTxn      = "txn"
+	FTransfer = "transfer"
+	FRead     = "read"
+	FWrite    = "write"
+	FCAS      = "cas"
 
 	FPhase        = "phase"
 	FSettled      = "settled"

@@ -20,7 +20,7 @@ type LineError struct {
 func (e *LineError) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
 func (e *LineError) Unwrap() error { return e.Err }
 
-// Reader reads a history one operation at a time.
+// Reader reads a history one operation at a time: ours, or Jepsen's in EDN or JSON.
 type Reader struct {
 	source source
 	header Header
@@ -36,7 +36,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	reader := &Reader{source: &lines{in: text}, names: map[string]string{}}
+	reader := &Reader{source: sourceFor(text), names: map[string]string{}}
 	first, line, last, err := reader.source.next()
 	if err == nil && isHeader(first) {
 		if err := reader.parseHeader(first); err != nil {
@@ -109,9 +109,11 @@ func (r *Reader) Next(op *Op) error {
 	return &LineError{line, err}
 }
 
+var unstated = Process{ID: -1, Name: "unstated"}
+
 func (r *Reader) parse(text []byte, op *Op) error {
+	op.Process = unstated
 	c := scan.Over(text)
-	hasProcess := false
 	for more := c.Object(); more; more = c.MoreFields() {
 		key := c.Key()
 		if c.Null() {
@@ -121,11 +123,10 @@ func (r *Reader) parse(text []byte, op *Op) error {
 		case "time":
 			op.Time = parseTime(&c)
 		case "process":
-			hasProcess = true
 			if id, numbered := c.TryInt(); numbered {
-				op.Process.ID = int(id)
+				op.Process = Process{ID: int(id)}
 			} else {
-				op.Process.Name = r.name(&c)
+				op.Process = Process{Name: r.name(&c)}
 			}
 		case "type":
 			op.Type = parseType(&c)
@@ -133,6 +134,8 @@ func (r *Reader) parse(text []byte, op *Op) error {
 			op.F = r.name(&c)
 		case "value":
 			op.Value = c.Skip()
+		case "commit":
+			op.Commit = c.Skip()
 		case "error":
 			op.Error = r.name(&c)
 		default:
@@ -146,7 +149,7 @@ func (r *Reader) parse(text []byte, op *Op) error {
 		return errors.New("a second header: a file holds one history")
 	case op.Type == 0:
 		return errors.New(`the operation has no "type"`)
-	case !hasProcess:
+	case op.Process == unstated:
 		return errors.New(`the operation has no "process"`)
 	}
 	return nil

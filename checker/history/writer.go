@@ -57,6 +57,9 @@ func (w *Writer) Record(op Op) {
 	if len(op.Value) > 0 {
 		b = append(append(b, `,"value":`...), op.Value...)
 	}
+	if len(op.Commit) > 0 {
+		b = append(append(b, `,"commit":`...), op.Commit...)
+	}
 	if op.Error != "" {
 		b = AppendString(append(b, `,"error":`...), op.Error)
 	}

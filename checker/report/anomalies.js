@@ -69,6 +69,23 @@ function drawStory(events) {
       html("td", {}, sentence(event))))));
 }
 
+// drawCycle puts the transactions in a column, with an arrow from each to the next and from the last back to the first.
+function drawCycle(cycle) {
+  const cell = (...parts) => html("td", { class: "lanes", style: "width:150px;min-width:150px" }, svg("svg", { "aria-hidden": true }, parts));
+  const line = (x1, y1, x2, y2) => svg("line", { class: "arrow", x1, y1, x2, y2 });
+  const head = (x, y, path) => svg("svg", { x, y, overflow: "visible" }, svg("path", { class: "arrow", d: path }));
+  return html("div", { class: "scroll", tabindex: 0 }, html("table", { class: "story cycle" }, cycle.map((edge, i) => {
+    const first = i === 0, last = i === cycle.length - 1;
+    return [
+      html("tr", {}, cell(line(8, first ? "50%" : 0, 8, "100%"), first && line(8, "50%", 26, "50%"), first && head(28, "50%", "M0 0l-7 -3v6z"),
+        svg("rect", { class: "state", x: 30, y: 3, width: 112, height: 26, rx: 13 }),
+        svg("text", { class: "strong", x: 86, y: 20, "text-anchor": "middle" }, edge.from.slice(0, 15))), html("td")),
+      html("tr", {}, cell(line(8, 0, 8, last ? "80%" : "100%"), line(86, 0, 86, last ? "80%" : "95%"),
+        last ? line(8, "80%", 86, "80%") : head(86, "100%", "M0 0l-3 -7h6z"), svg("text", { class: "halo", x: 92, y: "55%" }, edge.kind)),
+      html("td", {}, `before ${edge.to}, because ${edge.reason}`))];
+  })));
+}
+
 function showAnomaly(index) {
   const a = data.anomalies[index], events = a.events ?? [];
   const around = html("button", {}, "Show in the run");
@@ -77,9 +94,10 @@ function showAnomaly(index) {
     byId("overview").scrollIntoView();
   };
   byId("detail").replaceChildren(...[
-    html("h3", {}, a.explanation),
+    html("h3", {}, a.cycle ? `${a.kind}: ${a.txn} would have to come before itself` : a.explanation),
     html("p", {}, html("strong", {}, `The rule (${a.property}): `), data.properties.find(p => p.name === a.property)?.rule ?? ""),
     html("p", { class: "quiet" }, html("a", { href: `#anomaly-${index + 1}` }, `Anomaly ${index + 1}`), ` of the ${data.anomalies.length} listed `, around),
+    a.cycle && drawCycle(a.cycle),
     events.length > 0 && drawStory(events),
     events.some(e => e.message) && html("p", { class: "quiet" }, "W working, P prepared, C committed, A aborted, ∅ no record · ■ log synced · b ballot · ✕ message cut off · bands are faults"),
   ].filter(Boolean));

@@ -12,7 +12,6 @@ import (
 	"github.com/splitvote/splitvote/examples/paxoscommit"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/node/protocol"
-	"github.com/splitvote/splitvote/workload"
 )
 
 // shapeFlags shape the cluster.
@@ -50,11 +49,9 @@ func (f *planFlags) resolve() (opts paxoscommit.Options, schedule *nemesis.Sched
 
 type runCommand struct {
 	planFlags
-	Runtime     string        `enum:"auto,docker,local" default:"auto" help:"Where the nodes run: ${enum}."`
-	Survive     *int          `placeholder:"K" help:"How many coordinators stay dead in the degraded phase (default F)."`
-	Workload    string        `enum:"commit" default:"commit" help:"The load: ${enum}."`
-	Clients     int           `default:"128" help:"Concurrent clients."`
-	Rate        float64       `placeholder:"N" help:"The most transactions a second (default: no limit)."`
+	Runtime string `enum:"auto,docker,local" default:"auto" help:"Where the nodes run: ${enum}."`
+	Survive *int   `placeholder:"K" help:"How many coordinators stay dead in the degraded phase (default F)."`
+	loadFlags
 	Timeout     time.Duration `default:"300ms" help:"How long an RM is in doubt before it asks for a new ballot."`
 	Deadline    time.Duration `default:"10s" help:"How long the degraded and the healed phase wait."`
 	Conformance bool          `default:"true" negatable:"" help:"Check each step of the nodes against the paper's specification."`
@@ -64,8 +61,8 @@ type runCommand struct {
 }
 
 func (c *runCommand) test() (test splitvote.Test, err error) {
-	if c.Clients < 1 || c.Timeout <= 0 || c.Deadline <= 0 {
-		return test, errors.New("--clients, --timeout and --deadline must be positive")
+	if c.Timeout <= 0 || c.Deadline <= 0 {
+		return test, errors.New("--timeout and --deadline must be positive")
 	}
 	opts, schedule, err := c.resolve()
 	if err != nil {
@@ -73,8 +70,11 @@ func (c *runCommand) test() (test splitvote.Test, err error) {
 	}
 	opts.Timeout, opts.Bug, opts.Untraced = c.Timeout, c.Bug, !c.Conformance
 	test = splitvote.Test{
-		Runtime: splitvote.Runtime(c.Runtime), Workload: workload.Commit{}, Clients: c.Clients, Rate: c.Rate,
+		Runtime: splitvote.Runtime(c.Runtime), Rate: c.Rate,
 		Schedule: schedule, Seed: *c.Seed, Time: c.Time, Survive: c.Survive, Deadline: c.Deadline, Out: c.Out, Command: c.commandLine(),
+	}
+	if test.Workload, test.Clients, err = c.load(); err != nil {
+		return test, err
 	}
 	test.System, err = paxoscommit.System(opts)
 	return test, err

@@ -22,6 +22,8 @@ var _ interface {
 	workload.Namer
 	workload.Committer
 	workload.Joiner
+	workload.Transactor
+	workload.JoiningTransactor
 	workload.StatusReader
 	splitvote.LeaderFinder
 } = client{}

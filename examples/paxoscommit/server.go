@@ -15,6 +15,7 @@ import (
 	"github.com/splitvote/splitvote/nemesis/agent/clock"
 	"github.com/splitvote/splitvote/node"
 	"github.com/splitvote/splitvote/node/bugs"
+	"github.com/splitvote/splitvote/node/kv"
 )
 
 // serverArg, with a Server as JSON after it, turns any program that imports this
@@ -57,7 +58,7 @@ type Server struct {
 // error, and prints events and traces to standard output.
 func (s Server) Serve(ctx context.Context) (err error) {
 	cfg := node.Config{
-		Cluster: s.Cluster, Name: s.Name, Dir: s.Dir, Timeout: s.Timeout, Resource: voter{}, Clock: clock.Hook(),
+		Cluster: s.Cluster, Name: s.Name, Dir: s.Dir, Timeout: s.Timeout, Resource: kv.NewStore(), Clock: clock.Hook(),
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, nil)),
 	}
 	if s.Events || s.Trace {

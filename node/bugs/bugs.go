@@ -42,5 +42,7 @@ var catalogue = []Bug{
 	{"no-fsync", "The log is written but not synced", "power loss; a kill never shows it", noFsync},
 	{"presume-abort", "A new leader proposes Aborted whatever phase 1 reported", "a leader lost after Prepared was chosen", presumeAbort},
 	{"timeout-decides", "A prepared RM aborts on its own timer", "a pause or partition past the time-out", timeoutDecides},
+	{"double-apply", "A repeated Commit is applied again", "a duplicate, under a workload with data", doubleApply},
+	{"dirty-read", "Reads pass a prepared lock", "a Commit that is late at one RM, under a workload with data", dirtyRead},
 	{"no-takeover", "No other coordinator replaces a dead leader", "the degraded phase", noTakeover},
 }

@@ -11,6 +11,7 @@ type filter struct {
 	protocol.Machine
 	cfg     protocol.Config
 	in, out func(m *protocol.Message) bool
+	effects func(batch *protocol.Ready) // may change anything else that comes out
 	batch   protocol.Ready
 }
 
@@ -44,6 +45,9 @@ func (f *filter) Ready(out *protocol.Ready) {
 			}
 		}
 		f.batch.Messages = kept
+		if f.effects != nil {
+			f.effects(&f.batch)
+		}
 		f.batch.MoveTo(out)
 	}
 }

@@ -46,6 +46,12 @@ func (n *Names) Number(name []byte) (number int32, fresh bool) {
 	return number, true
 }
 
+// Find returns the number of a name that has one.
+func (n *Names) Find(name string) (number int32, known bool) {
+	number, known = n.numbers[name]
+	return number, known
+}
+
 // Name returns the name with that number.
 func (n *Names) Name(number int32) string { return *n.names.At(number) }
 

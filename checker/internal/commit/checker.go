@@ -154,3 +154,23 @@ func (c *Checker) Participants(id int32, into []string) (rms []string, joined bo
 	}
 	return into, t.joined
 }
+
+// Outcome returns the outcome that all who showed one agree on, or None; and the
+// index of the line that first showed it.
+func (c *Checker) Outcome(id int32) (outcome history.State, index int32) {
+	t := c.txns.At(id)
+	for i := t.last; i >= 0 && !t.reissued; i = c.observations.At(i).previous {
+		if o := c.observations.At(i); o.state.Decided() && outcome != history.None && o.state != outcome {
+			return history.None, 0
+		} else if o.state.Decided() {
+			outcome, index = o.state, o.index
+		}
+	}
+	return outcome, index
+}
+
+// Find returns the number of a transaction that has been mentioned.
+func (c *Checker) Find(name string) (int32, bool) { return c.txnNames.Find(name) }
+
+// Empty reports whether no transaction has been mentioned.
+func (c *Checker) Empty() bool { return c.txns.Len() == 0 }

@@ -14,7 +14,7 @@ func (c *Checker) Observe(op *history.Op) error {
 	var err error
 	switch op.F {
 	case history.FCommit:
-		err = c.commit(op, op.Value)
+		_, err = c.Commit(op, op.Value)
 	case history.FStatus, history.FStatuses:
 		err = c.status(op)
 	case history.FChanges:
@@ -48,7 +48,8 @@ func state(in *scan.Cursor) history.State {
 	return s
 }
 
-func (c *Checker) commit(op *history.Op, value []byte) error {
+// Commit takes op as a commit with that value, and returns the transaction that it names.
+func (c *Checker) Commit(op *history.Op, value []byte) (int32, error) {
 	id, joined, excused := int32(-1), false, false
 	c.scratch = c.scratch[:0]
 	in := scan.Over(value)
@@ -63,23 +64,23 @@ func (c *Checker) commit(op *history.Op, value []byte) error {
 			joined = in.Bool()
 		case string(key) == "cause":
 			cause := string(in.Text())
-			excused = cause == history.CauseRefused || cause == history.CauseConflict
+			excused = cause == history.CauseRefused || cause == history.CauseConflict || cause == history.CauseRejected
 		default:
 			in.Skip()
 		}
 	}
 	switch {
 	case in.Err() != nil:
-		return in.Err()
+		return id, in.Err()
 	case op.Type != history.Invoke:
-		return c.completeCommit(op, id, excused)
+		return id, c.completeCommit(op, id, excused)
 	case id < 0:
-		return errNoTxn
+		return id, errNoTxn
 	}
 	if err := c.invokeCommit(op, id, joined); err != nil {
-		return err
+		return id, err
 	}
-	return c.calls.Open(op, call{index: int32(op.Index), txn: id})
+	return id, c.calls.Open(op, call{index: int32(op.Index), txn: id})
 }
 
 func (c *Checker) parseVotes(in *scan.Cursor) {

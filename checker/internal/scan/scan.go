@@ -21,9 +21,10 @@ var ErrShort = errors.New("the text ends in the middle of a value")
 //	for more := c.Object(); more; more = c.MoreFields() { key := c.Key(); ...read the value... }
 //	for more := c.Array(); more; more = c.MoreItems() { ...read the item... }
 type Cursor struct {
-	text []byte
-	pos  int
-	err  error
+	text  []byte
+	pos   int
+	err   error
+	errAt int
 }
 
 // Over returns a cursor at the start of text.
@@ -31,6 +32,14 @@ func Over(text []byte) Cursor { return Cursor{text: text} }
 
 // Err returns the first error.
 func (c *Cursor) Err() error { return c.err }
+
+// Offset returns how far the cursor has read, or where it failed.
+func (c *Cursor) Offset() int {
+	if c.err != nil {
+		return c.errAt
+	}
+	return c.pos
+}
 
 // End returns the first error, counting text that is left over as one.
 func (c *Cursor) End() error {
@@ -43,7 +52,7 @@ func (c *Cursor) End() error {
 // Fail stops the cursor with err, unless it has stopped already.
 func (c *Cursor) Fail(err error) {
 	if c.err == nil {
-		c.err = err
+		c.err, c.errAt = err, c.pos
 	}
 	c.pos = len(c.text)
 }

@@ -33,9 +33,11 @@ func TestShortAndLongInputIsMalformed(t *testing.T) {
 	g := NewWithT(t)
 	whole := AppendMessage(nil, &message)
 	for size := range len(whole) {
-		g.Expect(Message(message.Kind, whole[:size])).Error().To(MatchError(ErrMalformed), "%d bytes", size)
+		_, err := Message(message.Kind, whole[:size])
+		g.Expect(err).To(MatchError(ErrMalformed), "%d bytes", size)
 	}
-	g.Expect(Message(message.Kind, append(whole, 0))).Error().To(MatchError(ErrMalformed))
+	_, err := Message(message.Kind, append(whole, 0))
+	g.Expect(err).To(MatchError(ErrMalformed))
 }
 
 // FuzzMessage checks that whatever gets past the codec and Admit cannot crash a node.

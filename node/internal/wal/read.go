@@ -67,7 +67,11 @@ func (l *Log) readEntries() (contents Contents, err error) {
 			err = fmt.Errorf("%w: %v", ErrDamaged, cause)
 		}
 	}()
-	store, err := raftboltdb.New(raftboltdb.Options{Path: l.path(logFile), BoltOptions: &bbolt.Options{ReadOnly: true, Timeout: lockTimeout}})
+	readOnly := &bbolt.Options{ReadOnly: true, Timeout: lockTimeout}
+	var store *raftboltdb.BoltStore
+	if err = checkTree(l.path(logFile), readOnly); err == nil {
+		store, err = raftboltdb.New(raftboltdb.Options{Path: l.path(logFile), BoltOptions: readOnly})
+	}
 	if errors.Is(err, fs.ErrPermission) {
 		return contents, err
 	} else if err != nil {

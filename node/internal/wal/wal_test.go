@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"testing"
 
 	. "github.com/onsi/gomega"
@@ -118,6 +119,19 @@ func TestNoFlippedBitIsMisread(t *testing.T) {
 		g.Expect(file.WriteAt([]byte{b}, int64(at))).To(Equal(1))
 	}
 	g.Expect(refused).To(BeNumerically(">", 100))
+}
+
+func TestABranchThatIsItsOwnChildIsRefused(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	writeLog(g, dir, 40)
+	whole, _ := os.ReadFile(filepath.Join(dir, logFile))
+	for page := range slices.Chunk(whole, os.Getpagesize()) {
+		if page[8] == branchFlag {
+			copy(page[pageHeaderSize+8:], page[:8])
+		}
+	}
+	g.Expect(os.WriteFile(filepath.Join(dir, logFile), whole, 0o600)).To(Succeed())
+	g.Expect(read(dir)).Error().To(And(MatchError(ErrDamaged), MatchError(ContainSubstring("reached twice"))))
 }
 
 func TestRefusesAnotherNodesLogAndASecondUser(t *testing.T) {

@@ -1,0 +1,149 @@
+// Package bank checks transfers between accounts, and reads of all the balances.
+package bank
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/internal/arena"
+	"github.com/splitvote/splitvote/checker/internal/model"
+	"github.com/splitvote/splitvote/checker/internal/scan"
+)
+
+// Checker gathers the transfers and the reads.
+type Checker struct {
+	params   history.Params
+	accounts arena.Names
+	ops      arena.List[operation]
+	balances arena.List[balance]
+	calls    history.Pairs[int32]
+}
+
+// New returns a checker.
+func New(params history.Params) *Checker {
+	c := &Checker{params: params}
+	for account := range min(params.Accounts, maxAccounts) {
+		c.accounts.Number([]byte(strconv.Itoa(account)))
+	}
+	return c
+}
+
+const (
+	maxAccounts = 1 << 20
+	// maxAmount keeps sums from overflowing.
+	maxAmount = 1 << 40
+	noBalance = math.MinInt64
+)
+
+type operation struct {
+	model.Call
+	transfer     bool
+	from, to     int32
+	amount       int64
+	first, count int32 // a read's balances
+}
+
+type balance struct {
+	account int32
+	amount  int64
+}
+
+// Handles implements model.Checker.
+func (c *Checker) Handles(f string) bool { return f == history.FTransfer || f == history.FRead }
+
+// Observe implements model.Checker.
+func (c *Checker) Observe(op *history.Op, txn int32) error {
+	if op.Type == history.Invoke {
+		o := operation{Call: model.Invoked(op, txn), transfer: op.F == history.FTransfer}
+		if o.transfer {
+			if err := c.parseTransfer(op.Value, &o); err != nil {
+				return err
+			}
+		}
+		return c.calls.Open(op, c.ops.Add(o))
+	}
+	id, err := c.calls.Close(op)
+	if err != nil {
+		return err
+	}
+	o := c.ops.At(id)
+	if o.Complete(op); op.Type == history.OK && !o.transfer {
+		return c.parseBalances(op.Value, o)
+	}
+	return nil
+}
+
+func (c *Checker) account(in *scan.Cursor) int32 {
+	read := in.Skip
+	if in.Peek() == '"' {
+		read = in.Text
+	}
+	id, _ := c.accounts.Number(read())
+	return id
+}
+
+func amount(in *scan.Cursor) int64 {
+	n := in.Int()
+	if n > maxAmount || n < -maxAmount {
+		in.Fail(fmt.Errorf("the amount %d is beyond the limit of 2^40", n))
+	}
+	return n
+}
+
+func (c *Checker) parseTransfer(value []byte, o *operation) error {
+	o.from, o.to, o.amount = -1, -1, noBalance
+	in := scan.Over(value)
+	for more := in.Object(); more; more = in.MoreFields() {
+		switch string(in.Key()) {
+		case "from":
+			o.from = c.account(&in)
+		case "to":
+			o.to = c.account(&in)
+		case "amount":
+			o.amount = amount(&in)
+		default:
+			in.Skip()
+		}
+	}
+	if in.Err() == nil && (o.from < 0 || o.to < 0 || o.amount == noBalance) {
+		return errors.New("a transfer needs from, to and amount")
+	}
+	if o.amount < 0 {
+		o.from, o.to, o.amount = o.to, o.from, -o.amount
+	}
+	return in.Err()
+}
+
+// parseBalances takes a map from account to balance, or a list of balances.
+func (c *Checker) parseBalances(value []byte, o *operation) error {
+	o.first = c.balances.Len()
+	in := scan.Over(value)
+	add := func(name []byte) {
+		b := balance{amount: noBalance}
+		if b.account, _ = c.accounts.Number(name); !in.Null() {
+			b.amount = amount(&in)
+		}
+		c.balances.Add(b)
+		o.count++
+	}
+	if in.Peek() == '[' {
+		for more := in.Array(); more; more = in.MoreItems() {
+			add([]byte(strconv.Itoa(int(o.count))))
+		}
+		return in.Err()
+	}
+	for more := len(value) > 0 && in.Object(); more; more = in.MoreFields() {
+		add(in.Key())
+	}
+	return in.Err()
+}
+
+func (c *Checker) balancesOf(read *operation, into []balance) []balance {
+	for i := range read.count {
+		into = append(into, *c.balances.At(read.first + i))
+	}
+	return into
+}

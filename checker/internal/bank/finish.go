@@ -1,0 +1,187 @@
+package bank
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/internal/model"
+)
+
+const (
+	totalProperty     = "bank-total"
+	overdraftProperty = "bank-overdraft"
+	ledgerProperty    = "bank-ledger"
+)
+
+// audit is one Finish in progress.
+type audit struct {
+	*Checker
+	findings         *finding.Findings
+	commits          model.Commits
+	reads, transfers []*operation // in the order they began
+}
+
+// Finish implements model.Checker.
+func (c *Checker) Finish(f *finding.Findings, commits model.Commits) error {
+	a := &audit{Checker: c, findings: f, commits: commits}
+	for id := range c.ops.Len() {
+		o := c.ops.At(id)
+		if o.Resolve(commits); o.transfer && o.Result != history.Fail && o.from != o.to {
+			a.transfers = append(a.transfers, o)
+		} else if !o.transfer && o.Result == history.OK {
+			a.reads = append(a.reads, o)
+		}
+	}
+	a.checkReads()
+	f.Checked(totalProperty, "Every read of all the accounts adds up to the same total.", len(a.reads), "reads")
+	if !c.params.AllowNegative {
+		f.Checked(overdraftProperty, "No balance is negative.", len(a.reads), "reads")
+	}
+	f.Checked(ledgerProperty, "Each balance follows from the transfers that committed, each applied once.", a.checkLedger(), "reads")
+	return nil
+}
+
+func sum(balances []balance) (total int64) {
+	for _, b := range balances {
+		if b.amount != noBalance {
+			total += b.amount
+		}
+	}
+	return total
+}
+
+func (a *audit) checkReads() {
+	if len(a.reads) == 0 {
+		return
+	}
+	var total int64
+	if a.params.Total != nil {
+		total = *a.params.Total
+	} else {
+		total = sum(a.balancesOf(a.reads[0], nil))
+		a.findings.Warnings = append(a.findings.Warnings, fmt.Sprintf("no total was given, so the first read's was taken: %d", total))
+	}
+	var balances []balance
+	for _, read := range a.reads {
+		balances = a.balancesOf(read, balances[:0])
+		if seen := sum(balances); seen != total {
+			a.report(totalProperty, "wrong-total", read, -1, func() string { return fmt.Sprintf("a total of %d, not %d", seen, total) })
+		}
+		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount < 0 }); i >= 0 && balances[i].amount == noBalance {
+			a.report(totalProperty, "nil-balance", read, balances[i].account, func() string { return "no balance in account " + a.accounts.Name(balances[i].account) })
+		} else if i >= 0 && !a.params.AllowNegative {
+			a.report(overdraftProperty, "negative-balance", read, balances[i].account, func() string {
+				return fmt.Sprintf("%d in account %s", balances[i].amount, a.accounts.Name(balances[i].account))
+			})
+		}
+	}
+}
+
+// flow is money into and out of each account.
+type flow struct{ in, out []int64 }
+
+func (a *audit) newFlow() flow {
+	return flow{make([]int64, a.accounts.Len()), make([]int64, a.accounts.Len())}
+}
+
+// advance adds the transfers that come before a line, and returns the rest.
+func (f flow) advance(transfers []*operation, before int32, at func(*operation) int32) []*operation {
+	for ; len(transfers) > 0 && at(transfers[0]) < before; transfers = transfers[1:] {
+		t := transfers[0]
+		f.in[t.to], f.out[t.from] = f.in[t.to]+t.amount, f.out[t.from]+t.amount
+	}
+	return transfers
+}
+
+func begin(o *operation) int32 { return o.Begin }
+func end(o *operation) int32   { return o.End }
+
+func byEnd(ops []*operation) []*operation {
+	return slices.SortedFunc(slices.Values(ops), func(x, y *operation) int { return cmp.Compare(x.End, y.End) })
+}
+
+// opening returns the balances before any transfer, and the reads to hold to them.
+// A run of ours states them, and claims strict serializability. Of any other
+// history only the last read is judged, if nothing was under way during it: at
+// weaker levels the earlier ones may rightly be stale.
+func (a *audit) opening() (balances []int64, judged []*operation) {
+	if a.params.Accounts > 0 && a.params.Total != nil {
+		return slices.Repeat([]int64{*a.params.Total / int64(a.params.Accounts)}, int(a.accounts.Len())), a.reads
+	}
+	if len(a.reads) < 2 || len(a.transfers) > 0 && a.reads[0].End > a.transfers[0].Begin {
+		return nil, nil
+	}
+	last := a.reads[len(a.reads)-1]
+	if slices.ContainsFunc(a.transfers, func(t *operation) bool { return t.Begin > last.Begin || t.End > last.Begin && t.End != model.Never }) {
+		return nil, nil
+	}
+	balances = make([]int64, a.accounts.Len())
+	for _, b := range a.balancesOf(a.reads[0], nil) {
+		balances[b.account] = max(b.amount, -maxAmount)
+	}
+	return balances, []*operation{last}
+}
+
+// checkLedger holds each balance between two bounds. A transfer that ended before
+// the read began must be in it, and one that began before the read ended may be.
+func (a *audit) checkLedger() (checked int) {
+	opening, reads := a.opening()
+	type bounds struct{ least, most int64 }
+	limits := make([]bounds, a.balances.Len())
+
+	certain, ended := a.newFlow(), byEnd(a.transfers)
+	for _, read := range reads {
+		ended = certain.advance(ended, read.Begin, end)
+		for i := read.first; i < read.first+read.count; i++ {
+			account := a.balances.At(i).account
+			limits[i] = bounds{opening[account] + certain.in[account], opening[account] - certain.out[account]}
+		}
+	}
+	possible, begun := a.newFlow(), a.transfers
+	for _, read := range byEnd(reads) {
+		begun = possible.advance(begun, read.End, begin)
+		for i := read.first; i < read.first+read.count; i++ {
+			b := a.balances.At(i)
+			least, most := limits[i].least-possible.out[b.account], limits[i].most+possible.in[b.account]
+			if b.amount == noBalance || least <= b.amount && b.amount <= most {
+				continue
+			}
+			a.report(ledgerProperty, "wrong-balance", read, b.account, func() string {
+				allowed := strings.TrimPrefix(fmt.Sprintf("from %d to %d", least, most), fmt.Sprintf("from %d to ", most))
+				return fmt.Sprintf("%d in account %s, but the transfers leave %s", b.amount, a.accounts.Name(b.account), allowed)
+			})
+			break
+		}
+	}
+	return len(reads)
+}
+
+// report gives as the witness the read, after the last transfers before it: those of one account, or of any.
+func (a *audit) report(property, kind string, read *operation, account int32, saw func() string) {
+	const transfersShown, balancesShown = 6, 40
+	a.findings.Add(property, kind, func() finding.Anomaly {
+		name := read.Name(a.commits)
+		anomaly := finding.Anomaly{Txn: name, Time: read.Time, Explanation: name + " read " + saw()}
+		for _, t := range slices.Backward(a.transfers) {
+			if t.Begin < read.End && (account < 0 || t.from == account || t.to == account) && len(anomaly.Events) < transfersShown {
+				verb := "moved"
+				if t.End == model.Never {
+					verb = "may have moved"
+				}
+				anomaly.Events = append(anomaly.Events, t.Event(fmt.Sprintf("%s %s %d from account %s to account %s",
+					t.Name(a.commits), verb, t.amount, a.accounts.Name(t.from), a.accounts.Name(t.to)), false))
+			}
+		}
+		var shown []string
+		for _, b := range a.balancesOf(read, nil)[:min(read.count, balancesShown)] {
+			shown = append(shown, a.accounts.Name(b.account)+": "+strings.Replace(fmt.Sprint(b.amount), fmt.Sprint(noBalance), "nil", 1))
+		}
+		anomaly.Events = append(anomaly.Events, read.Event(fmt.Sprintf("%s read {%s}", name, strings.Join(shown, ", ")), true))
+		slices.SortStableFunc(anomaly.Events, func(x, y finding.Event) int { return x.Line - y.Line })
+		return anomaly
+	})
+}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/splitvote/splitvote/workload"
+)
+
+// loadFlags shape the load.
+type loadFlags struct {
+	Workload string  `enum:"commit,bank,append,register" default:"commit" help:"The load: ${enum}."`
+	Clients  *int    `placeholder:"N" help:"Concurrent clients (default 128; 24 with data)."`
+	Rate     float64 `placeholder:"N" help:"The most transactions a second (default: no limit)."`
+	Keys     *int    `placeholder:"N" help:"Accounts, lists or registers in use at a time (default 40, 64 and 24)."`
+	Skew     float64 `placeholder:"S" help:"How much some keys are favoured: 0 is even, 1 is steep."`
+	Size     *int    `placeholder:"N" help:"The most participants of a commit, the most steps of an append, or the keys of a register (default 5, 4 and 3)."`
+	Level    string  `placeholder:"LEVEL" help:"What append is held to (default strict-serializable)."`
+}
+
+func (f *loadFlags) load() (_ workload.Workload, clients int, err error) {
+	positive := func(name string, flag *int) int {
+		if flag == nil {
+			return 0
+		}
+		if *flag < 1 {
+			err = fmt.Errorf("--%s must be at least 1, not %d", name, *flag)
+		}
+		return *flag
+	}
+	clients = positive("clients", f.Clients)
+	spread := workload.Spread{Keys: positive("keys", f.Keys), Skew: f.Skew, Size: positive("size", f.Size)}
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case f.Level != "" && f.Workload != "append":
+		return nil, 0, errors.New("--level is for --workload append")
+	case f.Workload == "commit" && (f.Keys != nil || f.Skew != 0):
+		return nil, 0, errors.New("the commit workload has no keys: use --workload bank, append or register")
+	case f.Workload == "bank" && f.Size != nil:
+		return nil, 0, errors.New("a transfer always has two accounts, so bank takes no --size")
+	}
+	return map[string]workload.Workload{
+		"commit": workload.Commit{MaxParticipants: spread.Size}, "bank": workload.Bank{Spread: spread},
+		"append": workload.Append{Spread: spread, Level: f.Level}, "register": workload.Register{Spread: spread},
+	}[f.Workload], clients, nil
+}
