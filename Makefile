@@ -3,7 +3,7 @@ ARGS ?=
 SEEDS ?= 20
 FUZZTIME ?= 30s
 
-.PHONY: build run test lint spec simulate footprint seeds fuzz
+.PHONY: build run test lint spec simulate footprint seeds bench-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -36,6 +36,9 @@ seeds: build
 		summary=$$($(BIN) run --seed $$seed $(ARGS) 2>/dev/null) || failed=1; \
 		echo "seed $$seed:" $$(echo "$$summary" | grep -E '^(verdict|report):'); \
 	done; exit $$failed
+
+bench-check:
+	go test ./checker -run '^$$' -bench Check -benchtime 3x -timeout 30m
 
 fuzz:
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | sed 's|/[^/]*:func | |' | while read package target; do \

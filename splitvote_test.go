@@ -18,6 +18,7 @@ import (
 	"github.com/splitvote/splitvote/examples/paxoscommit"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/node"
+	"github.com/splitvote/splitvote/workload"
 )
 
 func TestRuns(t *testing.T) {
@@ -99,6 +100,27 @@ var _ = DescribeTable("a planted bug is caught", func(ctx SpecContext, bug, sche
 	Entry(nil, "timeout-decides", lostCommit, time.Second, "consistency"),
 	Entry(nil, "no-takeover", "none", time.Millisecond, "non-blocking"),
 	Entry(nil, "no-fsync", "{fault: power-loss, nodes: all, for: 50ms}", time.Second, "durability"),
+)
+
+var _ = DescribeTable("data", func(ctx SpecContext, load workload.Workload, property string) {
+	By("is right on the correct node")
+	test := testOf(splitvote.Local, paxoscommit.Options{}, "everything", 3*time.Second)
+	test.Workload = load
+	Expect(run(ctx, test)).To(And(HaveField("Verdict", checker.Valid), HaveField("Properties", HaveEach(HaveField("Status", finding.Held)))))
+
+	By("shows a read past a prepared lock, though the RMs agree")
+	test = testOf(splitvote.Local, paxoscommit.Options{Bug: "dirty-read"}, "{fault: reorder, types: commit, delay: 200ms, for: 2s}", 2*time.Second)
+	test.Workload = load
+	Expect(run(ctx, test).Broken()).To(And(ContainElement(property), Not(ContainElement("consistency"))))
+
+	By("shows a commit that is applied twice")
+	test = testOf(splitvote.Local, paxoscommit.Options{Bug: "double-apply"}, "{fault: duplicate, types: commit, delay: 300ms, for: 2s}", 2*time.Second)
+	test.Workload = load
+	Expect(run(ctx, test).Broken()).To(ContainElement(property))
+},
+	Entry("in a bank", workload.Bank{}, "bank-total"),
+	Entry("in lists", workload.Append{Spread: workload.Spread{Skew: 0.5}}, "strict-serializable"),
+	Entry("in registers", workload.Register{}, "linearizability"),
 )
 
 var _ = Describe("a run", func() {

@@ -177,7 +177,7 @@ func (c *check) finish() (*Result, error) {
 	case r.Stats.Committed < c.run.MinCommits:
 		f.Doubt(fmt.Sprintf("only %d transactions committed, and at least %d are needed to prove anything", r.Stats.Committed, c.run.MinCommits),
 			"run for longer, or leave more time between the faults")
-	case !proved:
+	case !proved && len(f.Doubts) == 0:
 		f.Doubt("the history gives no evidence on any property of the model "+r.Model, "check that it is the right file and the right model")
 	}
 	if r.Run != nil && !c.ended {

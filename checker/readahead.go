@@ -31,7 +31,7 @@ func (b *opBatch) keep(value []byte) []byte {
 func (b *opBatch) fill(reader *history.Reader) {
 	b.ops, b.text = b.ops[:0], b.text[:0]
 	for len(b.ops) < batchOps && len(b.text) < batchBytes {
-		b.ops = b.ops[:len(b.ops)+1]
+		b.ops = append(b.ops, history.Op{})
 		op := &b.ops[len(b.ops)-1]
 		if b.err = reader.Next(op); b.err != nil {
 			b.ops = b.ops[:len(b.ops)-1]
@@ -46,7 +46,7 @@ func (b *opBatch) fill(reader *history.Reader) {
 func readAhead(reader *history.Reader, use func([]history.Op) error) error {
 	empty, full := make(chan *opBatch, batches), make(chan *opBatch, batches)
 	for range batches {
-		empty <- &opBatch{ops: make([]history.Op, 0, batchOps)}
+		empty <- &opBatch{}
 	}
 	go func() {
 		defer close(full)

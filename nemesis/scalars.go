@@ -85,7 +85,7 @@ var readFlag = scalar(func(text string) (bool, error) {
 	return false, fmt.Errorf("expected true or false, not %.40q", text)
 })
 
-var bandwidthPattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) *([kKmMgG]?)(i?)(B|b|[bB]it)(?:/s|ps)?$`)
+var bandwidthPattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) *([kKmMgG]?)([iI]?)(B|b|(?i:bit))(?i:/s|ps)?$`)
 
 var readBandwidth = scalar(func(text string) (int64, error) {
 	match := bandwidthPattern.FindStringSubmatch(text)

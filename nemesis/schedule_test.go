@@ -29,7 +29,7 @@ func planText(text string, seed uint64) (*Plan, error) {
 
 func mustPlan(g Gomega, text string, seed uint64) *Plan {
 	plan, err := planText(text, seed)
-	g.Expect(err).NotTo(HaveOccurred(), text)
+	g.Expect(err).NotTo(HaveOccurred(), "%s", text)
 	return plan
 }
 

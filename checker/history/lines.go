@@ -15,7 +15,7 @@ import (
 // MaxOpSize is the most bytes that one line, or one operation, may take.
 const MaxOpSize = 32 << 20
 
-const readBuffer = 256 << 10
+const readBuffer = 64 << 10
 
 // plainText undoes gzip, UTF-16 and a byte-order mark.
 func plainText(r io.Reader) (*bufio.Reader, error) {

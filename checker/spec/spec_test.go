@@ -29,9 +29,11 @@ func TestExploreFindsAWrongAction(t *testing.T) {
 	g, init := NewWithT(t), NewPaxosCommit(1, 3)
 	g.Expect(Explore(init, init.Actions(1))).To(BeNumerically(">", 1000))
 	presumeAbort := func(s *PaxosCommit) bool { return s.Send(Proposal(0, 1, Aborted)) }
-	g.Expect(Explore(init, append(init.Actions(1), presumeAbort))).Error().To(MatchError(ContainSubstring("TCommit has no step")))
+	_, err := Explore(init, append(init.Actions(1), presumeAbort))
+	g.Expect(err).To(MatchError(ContainSubstring("TCommit has no step")))
 
 	twoPhase := NewTwoPhase(2)
 	giveUp := func(s *TwoPhase) bool { return s.rms.move(s.rms.RM[0] == Prepared, 0, Aborted) }
-	g.Expect(Explore(twoPhase, append(twoPhase.Actions(), giveUp))).Error().To(HaveOccurred())
+	_, err = Explore(twoPhase, append(twoPhase.Actions(), giveUp))
+	g.Expect(err).To(HaveOccurred())
 }

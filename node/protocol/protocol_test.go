@@ -228,7 +228,7 @@ func TestRegistration(t *testing.T) {
 	t.Run("a set that no majority heard of becomes ⊥", func(t *testing.T) {
 		g := NewWithT(t)
 		b, id := open(g)
-		b.lose = func(m Message) bool { return m.From == 2 && m.To != 0 || m.Kind == MsgPhase2b }
+		b.lose = func(m Message) bool { return m.Kind == MsgPhase2a && (m.From == 2) != (m.To == 0) }
 		b.ask(2, Request{Op: OpClose, ID: id})
 		g.Expect(b.states(id, 3)).To(HaveEach(Prepared))
 		b.restart(0) // it had the set in a bundle that was never flushed

@@ -2,7 +2,7 @@
 // copying them as it grows, and interns their names.
 package arena
 
-const chunkBits = 12
+const chunkBits = 9
 
 // List is a growing list whose items never move. The zero value is empty.
 type List[T any] struct {

@@ -56,6 +56,7 @@ type txn struct {
 	last             int32 // the latest observation, or -1
 	invoked          bool
 	joined           bool
+	carriesData      bool // so its RMs vote by the data, whatever the invocation says
 	excused          bool // a failure's cause explains the abort
 	reissued         bool // later lines are about another transaction of this name
 }

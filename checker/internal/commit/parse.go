@@ -97,7 +97,7 @@ func (c *Checker) invokeCommit(op *history.Op, id int32, joined bool) error {
 	t := c.txns.At(id)
 	switch {
 	case !t.invoked:
-		t.invoked, t.joined, t.began = true, joined, momentOf(op)
+		t.invoked, t.joined, t.carriesData, t.began = true, joined, op.F != history.FCommit, momentOf(op)
 		t.firstVote, t.votes = c.votes.Len(), int32(len(c.scratch))
 		for _, v := range c.scratch {
 			c.votes.Add(v)

@@ -202,7 +202,9 @@ func (c *Checker) judgeNonTriviality(v *view, j *judgement) {
 		return
 	}
 	j.tested[nonTriviality] = true
-	if i := v.find(func(o *observation) bool { return o.state == history.Aborted }); i != absent {
+	// An RM may have met a conflict, and word of that may be late or lost. So with
+	// data, only the client can say that an abort had no cause.
+	if i := v.find(func(o *observation) bool { return o.state == history.Aborted && (o.rm < 0 || !v.txn.carriesData) }); i != absent {
 		if o := &v.seen[i]; c.calm.has(o.index) && o.time-v.txn.began.time < c.run.Timeout {
 			j.add(breach{needlessAbort, absent, i, o.rm})
 		}

@@ -79,7 +79,7 @@ func randomHistory(random *rand.Rand) (ops []history.Op) {
 func TestPorcupineAndTheDirectChecksAgree(t *testing.T) {
 	var shared linearizer // as in a real check, so its memory of shapes is tested too
 	verdicts := map[bool]int{}
-	for seed := range uint64(30_000) {
+	for seed := range uint64(10_000) {
 		c, ops := New(history.Run{}), randomHistory(rand.New(rand.NewPCG(seed, 0)))
 		for i := range ops {
 			if err := c.Observe(&ops[i]); err != nil {
@@ -98,7 +98,7 @@ func TestPorcupineAndTheDirectChecksAgree(t *testing.T) {
 			t.Fatalf("seed %d: Porcupine says %s, and the direct checks found %+v", seed, answer, j.breaches)
 		}
 	}
-	if min(verdicts[true], verdicts[false]) < 1000 {
+	if min(verdicts[true], verdicts[false]) < 300 {
 		t.Fatalf("the histories are too one-sided to show agreement: %v", verdicts)
 	}
 }

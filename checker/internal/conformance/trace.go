@@ -127,7 +127,7 @@ func (c *Checker) follow(l *life, b batch, recovered bool) {
 }
 
 func (c *Checker) store(txn int32, text []byte) {
-	const chunk = 1 << 20
+	const chunk = 32 << 10
 	if c.text.Len()+len(text) > c.text.Cap() {
 		c.text.Reset()
 		c.text.Grow(max(chunk, len(text)))
