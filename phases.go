@@ -28,10 +28,15 @@ func (r *run) runPhases(ctx context.Context) error {
 	})
 	r.begin(history.PhaseCalm)
 	stopReporting := r.progress.report(r.Progress, r.driver)
-	stopClients := r.driver.Start(ctx)
+	stopClients := r.driver.Start(ctx, r.Rate)
 	if sleep(ctx, r.Calm) {
 		r.begin(history.PhaseFaults)
 		r.nemesis.Run(ctx, r.plan)
+	}
+	if r.Rate > 0 {
+		// The last two phases wait for commits, and a low rate must not pass for a lack of them.
+		stopClients()
+		stopClients = r.driver.Start(ctx, 0)
 	}
 	heal := r.degrade(ctx, stopClients)
 	if ctx.Err() == nil {
@@ -88,7 +93,7 @@ func (r *run) recover(ctx context.Context, heal func()) {
 		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
 	}
 	r.begin(history.PhaseHealed)
-	stopClients := r.driver.Start(ctx)
+	stopClients := r.driver.Start(ctx, 0)
 	r.awaitCommits(ctx, r.Deadline)
 	stopClients()
 	if r.recorder.crash.Load() == nil {

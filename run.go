@@ -124,7 +124,7 @@ func (r *run) record(ctx context.Context) (err error) {
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
 		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.Target().RMs,
-		Clients: r.Clients, Rate: r.Rate, Timeout: max(time.Second, 3*r.System.Timeout), Seed: r.Seed, SpoolDir: space.Dir,
+		Clients: r.Clients, Timeout: max(time.Second, 3*r.System.Timeout), Seed: r.Seed, SpoolDir: space.Dir,
 	})
 	if err != nil {
 		return err

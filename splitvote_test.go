@@ -141,6 +141,16 @@ var _ = Describe("a run", func() {
 		Expect(result.Headline()).To(ContainSubstring("did not take effect"))
 	})
 
+	It("does not take a low rate for a lack of progress", func(ctx SpecContext) {
+		test := testOf(splitvote.Local, paxoscommit.Options{}, "none", time.Millisecond)
+		test.Rate = 0.001
+		Expect(run(ctx, test).Anomalies).To(BeEmpty())
+	})
+
+	DescribeTable("takes a cluster of any size", func(ctx SpecContext, opts paxoscommit.Options) {
+		Expect(run(ctx, testOf(splitvote.Local, opts, "default", time.Second)).Verdict).To(Equal(checker.Valid))
+	}, Entry("one node", paxoscommit.Options{Nodes: 1}), Entry("nine, with F=4", paxoscommit.Options{Nodes: 9, F: new(4)}))
+
 	It("reports a server that exits by itself", func(ctx SpecContext) {
 		test := testOf(splitvote.Local, paxoscommit.Options{}, "none", 4*time.Second)
 		args, self := test.System.Args, must(os.Executable())

@@ -37,7 +37,7 @@ type Test struct {
 
 	Workload workload.Workload // the default is workload.Commit
 	Clients  int               // the default is the workload's
-	Rate     float64           // transactions a second; 0 is as many as the clients manage
+	Rate     float64           // transactions a second until the faults are over; 0 is no limit
 
 	Schedule *nemesis.Schedule // the default is the preset of that name
 	Seed     uint64

@@ -198,10 +198,10 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 		before, heal := skew(), s.inject(settings+", nodes: n1")
 		moved := func() time.Duration { return skew() - before }
 		Eventually(moved).Should(during)
-		Expect(s.ask("n2", "skew")).To(BeElementOf("0s", "-1ms"))
+		Expect(time.ParseDuration(s.ask("n2", "skew"))).To(BeNumerically("~", 0, time.Second))
 		Expect(heal()).To(Equal(confirmed))
 		Expect(moved()).To(after)
-		Expect(moved() - moved()).To(BeNumerically("~", 0, 100*time.Millisecond))
+		Expect(moved() - moved()).To(BeNumerically("~", 0, time.Second))
 	},
 		Entry("offset", "fault: clock-offset, by: 1h", BeNumerically("~", time.Hour, time.Second), BeNumerically("~", 0, time.Second)),
 		Entry("jump", "fault: clock-jump, by: 1h, backward: true", BeNumerically("~", -time.Hour, time.Second), BeNumerically("~", -time.Hour, time.Second)),

@@ -26,6 +26,9 @@ func (t *Target) lacking(f *Fault) string {
 			return t.Lacks[need]
 		}
 	}
+	if least := map[string]int{string(Bridge): 3, string(Ring): 4}[fold(string(f.Shape))]; len(t.Nodes) < least {
+		return fmt.Sprintf("a %s cuts no link among fewer than %d nodes", f.Shape, least)
+	}
 	return ""
 }
 

@@ -67,9 +67,8 @@ func frame(kind byte, text string) []byte { return append([]byte{byte(1 + len(te
 func (w *witness) serve(conn net.Conn) {
 	defer conn.Close()
 	for in := bufio.NewReader(conn); ; {
-		size, err := in.ReadByte()
-		body := make([]byte, size)
-		if _, readErr := io.ReadFull(in, body); err != nil || readErr != nil {
+		body, err := readFrame(in)
+		if err != nil {
 			return
 		}
 		if body[0] != 'o' {
@@ -82,7 +81,7 @@ func (w *witness) serve(conn net.Conn) {
 		if err != nil {
 			answer = err.Error()
 		}
-		fmt.Fprintln(conn, answer)
+		_, _ = conn.Write(frame('a', answer))
 	}
 }
 
@@ -92,7 +91,7 @@ func (w *witness) obey(words []string) (string, error) {
 		return fmt.Sprint(w.born.UnixNano()), nil
 	case "skew":
 		time.Sleep(20 * time.Millisecond) // the hook polls
-		return w.now().Sub(time.Now()).Round(time.Millisecond).String(), nil
+		return time.Until(w.now()).Round(time.Millisecond).String(), nil
 	case "say":
 		fmt.Println(words[1])
 		return "ok", nil
@@ -163,6 +162,18 @@ func order(addr, text string, timeout time.Duration) (string, error) {
 	if _, err := conn.Write(frame('o', text)); err != nil {
 		return "", err
 	}
-	answer, err := bufio.NewReader(conn).ReadString('\n')
-	return strings.TrimSuffix(answer, "\n"), err
+	body, err := readFrame(bufio.NewReader(conn))
+	if err != nil {
+		return "", err
+	}
+	return string(body[1:]), nil
+}
+
+func readFrame(in *bufio.Reader) ([]byte, error) {
+	size, err := in.ReadByte()
+	body := make([]byte, size)
+	if err == nil {
+		_, err = io.ReadFull(in, body)
+	}
+	return body, err
 }

@@ -22,7 +22,6 @@ type Config struct {
 	History  *history.Writer
 	RMs      []string
 	Clients  int
-	Rate     float64       // transactions a second, over all clients; 0 is no limit
 	Timeout  time.Duration // after which a client gives an operation up as unknown
 	Seed     uint64
 	SpoolDir string // for the list of transactions that the final reads go through
@@ -77,13 +76,14 @@ func (d *Driver) Counts() Counts {
 	return Counts{int(d.ended[history.OK].Load()), int(d.ended[history.Fail].Load()), int(d.ended[history.Info].Load())}
 }
 
-// Start starts the clients. stop lets their open operations end, and waits for that.
-func (d *Driver) Start(ctx context.Context) (stop func()) {
+// Start starts the clients, at so many transactions a second in all, or with 0
+// unthrottled. stop lets their open operations end, and waits for that.
+func (d *Driver) Start(ctx context.Context, rate float64) (stop func()) {
 	running, cancel := context.WithCancel(ctx)
 	var all sync.WaitGroup
 	for i, random := range d.randoms {
 		all.Go(func() {
-			d.runClient(ctx, running, random, d.cfg.RMs[i%len(d.cfg.RMs)], len(d.randoms) < len(d.cfg.RMs))
+			d.runClient(ctx, running, random, d.cfg.RMs[i%len(d.cfg.RMs)], rate)
 		})
 	}
 	for _, a := range d.auditors {
@@ -100,12 +100,12 @@ func (d *Driver) newProcess() history.Process {
 	return history.Process{ID: int(d.lastProcess.Add(1) - 1)}
 }
 
-func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home string, roaming bool) {
+func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home string, rate float64) {
 	process, next := d.newProcess(), time.Now()
 	for running.Err() == nil {
-		if d.cfg.Rate > 0 {
+		if rate > 0 {
 			// Time lost to a stall is not made up for in a burst.
-			mean := float64(time.Second) * float64(d.cfg.Clients) / d.cfg.Rate
+			mean := float64(time.Second) * float64(d.cfg.Clients) / rate
 			next = next.Add(time.Duration(min(2*random.Float64()*mean, float64(time.Hour))))
 			if now := time.Now(); next.Before(now.Add(-refusalPause)) {
 				next = now
@@ -114,7 +114,7 @@ func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home
 				return
 			}
 		}
-		if roaming {
+		if d.cfg.Clients < len(d.cfg.RMs) { // too few for every RM to be a home
 			home = d.cfg.RMs[random.IntN(len(d.cfg.RMs))]
 		}
 		switch err := d.perform(ctx, process, d.generator.Next(random, home)); {

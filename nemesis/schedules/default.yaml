@@ -5,9 +5,9 @@ steps:
   - random:
       every: 500ms..900ms
       faults:
-        - {fault: partition, for: 200ms..700ms}
-        - {fault: partition, nodes: leader, for: 300ms..700ms}
-        - {fault: partition, shape: halves, for: 200ms..700ms}
+        - {fault: partition, for: 200ms..700ms, optional: true}
+        - {fault: partition, nodes: leader, for: 300ms..700ms, optional: true}
+        - {fault: partition, shape: halves, for: 200ms..700ms, optional: true}
         - {fault: pause, for: 100ms..700ms}
         - {fault: pause, nodes: leader, for: 100ms..700ms}
         - {fault: kill, for: 50ms..500ms}

@@ -10,8 +10,8 @@ steps:
             - {fault: partition, reset: true}
             - {fault: partition, shape: majority}
             - {fault: partition, shape: halves, nodes: leader}
-            - {fault: partition, shape: bridge}
-            - {fault: partition, shape: ring}
+            - {fault: partition, shape: bridge, optional: true}
+            - {fault: partition, shape: ring, optional: true}
             - {fault: partition, shape: one-way, nodes: leader}
             - {fault: partition, shape: one-way, direction: in}
             - {fault: partition, flap: 100ms..300ms}
