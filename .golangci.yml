@@ -8,7 +8,7 @@ linters:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
     misspell:
       locale: UK
-      ignore-rules: [serializable, serializability, linearizable, linearizability, linearizer, color, initialize]
+      ignore-rules: [serializable, serializability, linearizable, linearizability, linearizer, color, initialize, signaled]
     revive:
       rules:
         - name: exported

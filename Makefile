@@ -3,7 +3,7 @@ ARGS ?=
 SEEDS ?= 20
 FUZZTIME ?= 30s
 
-.PHONY: build run test lint spec simulate footprint seeds bench-check fuzz
+.PHONY: build run test lint spec simulate footprint seeds bench-check track-record fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -39,6 +39,9 @@ seeds: build
 
 bench-check:
 	go test ./checker -run '^$$' -bench Check -benchtime 3x -timeout 30m
+
+track-record: build
+	cmd/splitvote/track-record.sh $(BIN)
 
 fuzz:
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | sed 's|/[^/]*:func | |' | while read package target; do \

@@ -18,10 +18,11 @@ import (
 
 // The files in a run's directory. Each node's output is in its name plus ".log".
 const (
-	HistoryFile = "history.jsonl"
-	PlanFile    = "plan.json"
-	ResultsFile = "results.json"
-	ReportFile  = "report.html"
+	HistoryFile  = "history.jsonl"
+	PlanFile     = "plan.json"
+	SettingsFile = "settings.json"
+	ResultsFile  = "results.json"
+	ReportFile   = "report.html"
 
 	logSuffix = ".log"
 	runsDir   = "splitvote-runs"
@@ -43,30 +44,37 @@ func makeDirAfter(name string) (string, error) {
 // are moved aside, not overwritten.
 func prepareOut(t *Test) (string, error) {
 	if t.Out == "" {
-		return makeDirAfter(filepath.Join(runsDir, fmt.Sprintf("%s-seed-%d", time.Now().Format("20060102-150405"), t.Seed)))
+		return makeDirAfter(filepath.Join(runsDir, fmt.Sprintf("%s-seed-%d", timestamp(), t.Seed)))
 	}
-	if err := os.MkdirAll(t.Out, 0o755); err != nil {
-		return "", err
-	}
-	names := []string{HistoryFile, PlanFile, ResultsFile, ReportFile}
+	names := []string{HistoryFile, PlanFile, SettingsFile, ResultsFile, ReportFile}
 	for _, node := range t.System.Nodes {
 		names = append(names, node.Name+logSuffix)
 	}
+	return t.Out, moveAside(t.Out, names, t.Progress)
+}
+
+func timestamp() string { return time.Now().Format("20060102-150405") }
+
+// moveAside makes sure of dir, and that it has no files of those names.
+func moveAside(dir string, names []string, progress io.Writer) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
 	aside := ""
 	for _, name := range names {
-		_, err := os.Lstat(filepath.Join(t.Out, name))
+		_, err := os.Lstat(filepath.Join(dir, name))
 		if err == nil && aside == "" {
-			aside, err = makeDirAfter(filepath.Join(t.Out, "previous"))
-			fmt.Fprintf(t.Progress, "the files of the run before are now in %s\n", aside)
+			aside, err = makeDirAfter(filepath.Join(dir, "previous"))
+			fmt.Fprintf(progress, "the files of the run before are now in %s\n", aside)
 		}
 		if err == nil {
-			err = os.Rename(filepath.Join(t.Out, name), filepath.Join(aside, name))
+			err = os.Rename(filepath.Join(dir, name), filepath.Join(aside, name))
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return "", err
+			return err
 		}
 	}
-	return t.Out, nil
+	return nil
 }
 
 // writeFile leaves the whole file or the one before it.
@@ -81,7 +89,7 @@ func writeFile(path string, write func(io.Writer) error) error {
 	return os.Rename(draft.Name(), path)
 }
 
-func writeJSON[T *Result | *nemesis.Plan](path string, value T) error {
+func writeJSON[T *Result | *nemesis.Plan | json.RawMessage](path string, value T) error {
 	return writeFile(path, func(w io.Writer) error {
 		encoder := json.NewEncoder(w)
 		encoder.SetIndent("", "  ")

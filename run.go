@@ -1,8 +1,8 @@
 package splitvote
 
 import (
+	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -13,7 +13,6 @@ import (
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/agent"
-	"github.com/splitvote/splitvote/nemesis/agent/workspace"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -30,6 +29,12 @@ const (
 // ends once the cluster is up, what was recorded is checked, and is at best
 // inconclusive. Nothing that Run started outlives it.
 func Run(ctx context.Context, test Test) (*Result, error) {
+	var s stage
+	result, err := s.run(ctx, test)
+	return result, errors.Join(err, s.close())
+}
+
+func (s *stage) run(ctx context.Context, test Test) (*Result, error) {
 	test, err := test.withDefaults()
 	if err != nil {
 		return nil, err
@@ -38,13 +43,16 @@ func Run(ctx context.Context, test Test) (*Result, error) {
 	if test.Runtime, whyLocal, err = test.Runtime.resolve(ctx); err != nil {
 		return nil, err
 	}
-	plan, err := test.Schedule.Plan(test.Runtime.limit(test.System.Target()), test.Seed, test.Time)
+	plan, err := test.plan()
 	if err != nil {
 		return nil, err
 	}
 	dir, err := prepareOut(&test)
 	if err == nil {
 		err = writeJSON(filepath.Join(dir, PlanFile), plan)
+	}
+	if err == nil && test.Settings != nil {
+		err = writeJSON(filepath.Join(dir, SettingsFile), test.Settings)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("prepare the run's directory: %w", err)
@@ -54,7 +62,8 @@ func Run(ctx context.Context, test Test) (*Result, error) {
 		fmt.Fprintln(test.Progress, "left out:", note)
 	}
 
-	if err := (&run{Test: test, plan: plan, dir: dir}).record(ctx); err != nil {
+	if err := (&run{Test: test, stage: s, plan: plan, dir: dir}).record(ctx); err != nil {
+		s.spoilt = true
 		return nil, fmt.Errorf("%w\nthe run's files are in %s", err, dir)
 	}
 	fmt.Fprintln(test.Progress, "checking the history")
@@ -68,8 +77,9 @@ func Run(ctx context.Context, test Test) (*Result, error) {
 // run is a test in progress.
 type run struct {
 	Test
-	plan *nemesis.Plan
-	dir  string
+	stage *stage
+	plan  *nemesis.Plan
+	dir   string
 
 	recorder *recorder
 	cluster  *cluster.Cluster
@@ -83,25 +93,18 @@ type run struct {
 func (r *run) record(ctx context.Context) (err error) {
 	closing := func(closeIt func() error) { err = errors.Join(err, closeIt()) }
 	began := time.Now()
-	space, err := workspace.New()
-	if err != nil {
-		return err
-	}
-	defer closing(space.Close)
 	needs := r.plan.Needs()
-	order := agent.Order{
-		Nodes: r.plan.Nodes, Ports: len(r.System.Ports), Program: r.System.Program, Token: rand.Text(),
+	order, err := r.stage.provide(ctx, r.Runtime, agent.Order{
+		Nodes: r.plan.Nodes, Ports: len(r.System.Ports), Program: r.System.Program,
 		Front: needs&nemesis.NeedFront != 0, Disk: needs&nemesis.NeedDisk != 0,
-	}
-	hosts, err := r.Runtime.start(ctx, space, order)
+	})
 	if err != nil {
 		return err
 	}
-	defer closing(hosts.Close)
 
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	r.cluster, err = cluster.Connect(ctx, hosts, cluster.Config{
+	r.cluster, err = cluster.Connect(ctx, r.stage.hosts, cluster.Config{
 		Order: order, Seed: r.Seed, Relay: r.Runtime.relays(needs), Framing: r.System.Framing, Command: r.command,
 		Output: func(node string, piece agent.Output) { r.recorder.output(node, piece) },
 		Lost:   func(cause error) { abort(harnessFailure{cause}) },
@@ -110,6 +113,9 @@ func (r *run) record(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() {
+		if r.stage.reused && err == nil {
+			err = r.cluster.Recycle()
+		}
 		r.cluster.Close() // first: it writes to the recorder
 		if r.recorder != nil {
 			closing(r.recorder.close)
@@ -124,7 +130,7 @@ func (r *run) record(ctx context.Context) (err error) {
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
 		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.Target().RMs,
-		Clients: r.Clients, Timeout: max(time.Second, 3*r.System.Timeout), Seed: r.Seed, SpoolDir: space.Dir,
+		Clients: r.Clients, Timeout: cmp.Or(4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: r.stage.space.Dir,
 	})
 	if err != nil {
 		return err

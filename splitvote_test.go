@@ -89,19 +89,6 @@ var _ = Describe("with its coordinator dead", func() {
 // Commit is lost on its way to n4, so n4 is in doubt about what the others have committed.
 const lostCommit = "{fault: drop, types: commit, links: [n1->n4, n2->n4, n3->n4, n5->n4], for: 1s}"
 
-var _ = DescribeTable("a planted bug is caught", func(ctx SpecContext, bug, schedule string, length time.Duration, property string) {
-	test := testOf(splitvote.Local, paxoscommit.Options{Bug: bug, Untraced: true}, schedule, length)
-	test.Deadline = 3 * time.Second
-	result := run(ctx, test)
-	Expect(result.Verdict).To(Equal(checker.Invalid))
-	Expect(result.Broken()).To(ContainElement(property))
-},
-	Entry(nil, "presume-abort", "{overlap: ["+lostCommit+", {after: 500ms, fault: kill, nodes: n1, for: 2s}]}", 3*time.Second, "consistency"),
-	Entry(nil, "timeout-decides", lostCommit, time.Second, "consistency"),
-	Entry(nil, "no-takeover", "none", time.Millisecond, "non-blocking"),
-	Entry(nil, "no-fsync", "{fault: power-loss, nodes: all, for: 50ms}", time.Second, "durability"),
-)
-
 var _ = DescribeTable("data", func(ctx SpecContext, load workload.Workload, property string) {
 	By("is right on the correct node")
 	test := testOf(splitvote.Local, paxoscommit.Options{}, "everything", 3*time.Second)

@@ -7,6 +7,7 @@ import (
 	"text/tabwriter"
 	"unicode"
 
+	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/finding"
 )
 
@@ -34,11 +35,32 @@ func (r *Result) Summary() string {
 		}
 		line(g.Property, r.Anomalies[i].Explanation+more)
 	}
+	var reached, missed []string
+	for _, reach := range r.Reached {
+		if reach.Count > 0 {
+			reached = append(reached, fmt.Sprintf("%s %d", reach.Name, reach.Count))
+		} else {
+			missed = append(missed, reach.Name)
+		}
+	}
+	if len(reached) > 0 {
+		line("reached", strings.Join(reached, ", "))
+	}
+	if len(missed) > 0 {
+		line("never reached", strings.Join(missed, ", "))
+	}
 	for _, warning := range r.Warnings {
 		line("warning", warning)
 	}
 	for _, doubt := range r.Doubts {
 		line("doubt", strings.TrimSuffix(doubt.Reason+"; "+doubt.Advice, "; "))
+	}
+	if len(r.Runs) > 0 {
+		count := map[checker.Verdict]int{}
+		for _, run := range r.Runs {
+			count[run.Verdict]++
+		}
+		line("runs", fmt.Sprintf("%d of %d failed, and %d were inconclusive", count[checker.Invalid], len(r.Runs), count[checker.Inconclusive]))
 	}
 	line("verdict", fmt.Sprintf("%s (%d committed, %d aborted, %d unknown, %d faults)",
 		r.Verdict, r.Stats.Committed, r.Stats.Aborted, r.Stats.Unknown, r.Stats.Faults))

@@ -7,6 +7,7 @@ package splitvote
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +17,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -41,6 +43,8 @@ type Test struct {
 
 	Schedule *nemesis.Schedule // the default is the preset of that name
 	Seed     uint64
+	// Plan, if set, is carried out in place of Schedule and Time.
+	Plan *nemesis.Plan
 
 	Calm time.Duration // the length of the calm phase
 	Time time.Duration // the length of the faults phase
@@ -55,6 +59,8 @@ type Test struct {
 	Progress io.Writer
 	// Command is shown in the report as the way to repeat the run.
 	Command string
+	// Settings, if set, is kept with the run for whoever wants to describe the same test again.
+	Settings json.RawMessage
 }
 
 // Result is the outcome of a run.
@@ -62,6 +68,8 @@ type Result struct {
 	*checker.Result
 	Dir    string `json:"dir,omitempty"`
 	Report string `json:"report,omitempty"`
+	// Runs is set where the result stands for several runs.
+	Runs []report.Run `json:"runs,omitempty"`
 }
 
 // withDefaults returns the test with nothing left unsaid, or what is wrong with it.
@@ -105,6 +113,15 @@ func (t Test) withDefaults() (_ Test, err error) {
 		t.Schedule, err = nemesis.Load(nemesis.DefaultPreset)
 	}
 	return t, err
+}
+
+// plan needs the runtime to be resolved.
+func (t *Test) plan() (*nemesis.Plan, error) {
+	target := t.Runtime.limit(t.System.Target())
+	if t.Plan == nil {
+		return t.Schedule.Plan(target, t.Seed, t.Time)
+	}
+	return t.Plan.For(target)
 }
 
 func locate(program string) (string, error) {

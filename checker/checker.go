@@ -173,6 +173,11 @@ func (c *check) finish() (*Result, error) {
 	}
 	r.Overview = c.overview.Finish()
 	c.judgeFaults()
+	if r.Run != nil {
+		hits := slices.DeleteFunc(slices.Clone(r.Overview.Faults), func(fault overview.Fault) bool { return !fault.HitDoubt })
+		f.Reached = append(f.Reached, finding.Reach{Name: "restarts while prepared", Count: c.commit.RestartsInDoubt()},
+			finding.Reach{Name: "faults on a transaction in doubt", Count: len(hits)})
+	}
 	switch {
 	case r.Stats.Committed < c.run.MinCommits:
 		f.Doubt(fmt.Sprintf("only %d transactions committed, and at least %d are needed to prove anything", r.Stats.Committed, c.run.MinCommits),
@@ -185,6 +190,7 @@ func (c *check) finish() (*Result, error) {
 	}
 
 	r.Properties, r.Groups, r.Doubts, r.Warnings = f.Properties, f.Groups, f.Doubts, f.Warnings
+	r.Reached = f.Reached
 	r.Anomalies = append([]finding.Anomaly{}, f.Anomalies...)
 	for i := range r.Anomalies {
 		c.completeStory(&r.Anomalies[i])

@@ -169,7 +169,7 @@ func TestAMalformedHistoryGetsItsLineAndNoVerdict(t *testing.T) {
 		"line 2: commit: process 0 completes":          script(plainHeader, "ok"),
 		"line 3: commit: process 0 invokes":            script(plainHeader, "commit n1; commit n1"),
 		"line 4: commit: t1 was invoked with other":    script(plainHeader, "commit n1; ok; commit n2"),
-		`line 3: status: unknown state "commited"`:     script(plainHeader, "read n1 commited"),
+		`line 3: status: unknown state "done"`:         script(plainHeader, "read n1 done"),
 		`line 2: commit: unknown vote "ja"`:            script(plainHeader, `{"process":0,"type":"invoke","f":"commit","value":{"txn":"t","votes":{"a":"ja"}}}`),
 		`line 2: commit: the value has no "txn"`:       script(plainHeader, `{"process":0,"type":"invoke","f":"commit"}`),
 		"line 2: values nest more than 64 deep":        script(plainHeader, `{"value":`+strings.Repeat("[", 1e5)),

@@ -39,7 +39,8 @@ type Result struct {
 	// Doubts says why the history proves less than it should.
 	Doubts   []history.Doubt `json:"doubts,omitempty"`
 	Warnings []string        `json:"warnings,omitempty"`
-	Model    string          `json:"model"`
+	Reached  []finding.Reach `json:"reached,omitempty"`
+	Model    string          `json:"model,omitempty"`
 	Run      *history.Run    `json:"run,omitempty"`
 
 	Overview overview.Overview `json:"-"`

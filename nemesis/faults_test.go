@@ -153,7 +153,7 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 			Expect(s.try(node, "born", moment)).Error().To(HaveOccurred())
 		}
 		Expect(heal()).To(Equal(confirmed))
-		Expect(s.born("n2") == before).To(Equal(sameLife))
+		Expect(s.born("n2")).To(WithTransform(func(life string) bool { return life == before }, Equal(sameLife)))
 		Expect(s.ask("n2", "read")).To(Equal("kept"))
 		Expect(strings.Contains(string(s.output.Contents()), "n2: goodbye")).To(Equal(farewell))
 		Expect(reaches("n1", "n2")).To(BeFalse(), "the partition outlives the restart")
@@ -200,8 +200,9 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 		Eventually(moved).Should(during)
 		Expect(time.ParseDuration(s.ask("n2", "skew"))).To(BeNumerically("~", 0, time.Second))
 		Expect(heal()).To(Equal(confirmed))
-		Expect(moved()).To(after)
-		Expect(moved() - moved()).To(BeNumerically("~", 0, time.Second))
+		settled := moved()
+		Expect(settled).To(after)
+		Expect(moved() - settled).To(BeNumerically("~", 0, time.Second))
 	},
 		Entry("offset", "fault: clock-offset, by: 1h", BeNumerically("~", time.Hour, time.Second), BeNumerically("~", 0, time.Second)),
 		Entry("jump", "fault: clock-jump, by: 1h, backward: true", BeNumerically("~", -time.Hour, time.Second), BeNumerically("~", -time.Hour, time.Second)),

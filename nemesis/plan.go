@@ -2,6 +2,7 @@ package nemesis
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -51,12 +52,38 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 	return &p, nil
 }
 
+// For returns the plan for a target, or says which of its faults that cannot take.
+func (p *Plan) For(target Target) (*Plan, error) {
+	fitted := *p
+	fitted.Nodes, fitted.Faults = target.Nodes, slices.Clone(p.Faults)
+	for i := range fitted.Faults {
+		f := &fitted.Faults[i]
+		err := target.checkFault(&f.Fault)
+		if err == nil && (len(f.Nodes)+len(f.Links) == 0 || len(without(f.Nodes, with(target.Nodes, Leader)...)) > 0) {
+			err = errors.New("it must list its nodes by name")
+		}
+		if err != nil {
+			return nil, fmt.Errorf("fault %d of the plan: %w", f.ID, err)
+		}
+		f.ID = i + 1
+	}
+	return &fitted, nil
+}
+
 // Needs returns all that the plan's faults need.
 func (p *Plan) Needs() (needs Need) {
 	for i := range p.Faults {
 		needs |= p.Faults[i].Needs()
 	}
 	return needs
+}
+
+// End returns the latest that the plan's faults can be over.
+func (p *Plan) End() (end time.Duration) {
+	for i := range p.Faults {
+		end = max(end, p.Faults[i].end())
+	}
+	return end
 }
 
 // end is the latest that the fault can be over.

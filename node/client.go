@@ -69,7 +69,7 @@ func NewClient(cluster Cluster) (*Client, error) {
 	for _, m := range cluster.Members {
 		c.links = append(c.links, &link{
 			Member: m, seed: wire.SeedFor(cluster.String()), closed: closed,
-			dialing: make(chan struct{}, 1), leasing: make(chan struct{}, 1),
+			dialling: make(chan struct{}, 1), leasing: make(chan struct{}, 1),
 		})
 	}
 	return c, nil

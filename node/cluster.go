@@ -56,11 +56,11 @@ func (c Cluster) Validate() error {
 	case n < 1 || n > protocol.MaxNodes:
 		return fmt.Errorf("a cluster has 1 to %d nodes, not %d", protocol.MaxNodes, n)
 	case c.F < 0:
-		return fmt.Errorf("F must not be negative, and is %d", c.F)
+		return fmt.Errorf("a cluster's F must not be negative, and is %d", c.F)
 	case c.Protocol == TwoPhase && c.F != 0:
 		return fmt.Errorf("2pc has one transaction manager, so F must be 0, not %d", c.F)
 	case c.F > (n-1)/2:
-		return fmt.Errorf("F=%d needs 2F+1 coordinators, and %d nodes allow at most F=%d", c.F, n, (n-1)/2)
+		return fmt.Errorf("a cluster with F=%d needs 2F+1 coordinators, and %d nodes allow at most F=%d", c.F, n, (n-1)/2)
 	case c.Apart && n == 2*c.F+1:
 		return fmt.Errorf("with the roles apart, all %d nodes are coordinators and none is left to be an RM", n)
 	}

@@ -25,11 +25,11 @@ const (
 // link is a client's way to one node: a connection, made again when it breaks.
 type link struct {
 	Member
-	seed    wire.Seed
-	closed  context.Context
-	dialing chan struct{} // a lock whose wait can be cancelled
-	leasing chan struct{}
-	conn    *conn
+	seed     wire.Seed
+	closed   context.Context
+	dialling chan struct{} // a lock whose wait can be cancelled
+	leasing  chan struct{}
+	conn     *conn
 }
 
 // conn carries any number of calls at once.
@@ -61,10 +61,10 @@ func (l *link) notStarted(err error) error {
 }
 
 func (l *link) connect(ctx context.Context) (*conn, error) {
-	if err := acquire(ctx, l.dialing); err != nil {
+	if err := acquire(ctx, l.dialling); err != nil {
 		return nil, l.notStarted(err)
 	}
-	defer func() { <-l.dialing }()
+	defer func() { <-l.dialling }()
 	if l.closed.Err() != nil {
 		return nil, l.notStarted(net.ErrClosed)
 	}

@@ -165,7 +165,7 @@ func TestGarbageClosesOnlyItsConnection(t *testing.T) {
 	frame := func(seed wire.Seed, m protocol.Message) []byte {
 		return seed.End(codec.AppendMessage(wire.Begin(nil, byte(m.Kind)), &m), 0)
 	}
-	ours, noise := wire.SeedFor(c.Cluster.String()), make([]byte, 4096)
+	ours, noise := wire.SeedFor(c.String()), make([]byte, 4096)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for name, garbage := range map[string][]byte{
 		"noise":           noise,

@@ -89,6 +89,14 @@ type Findings struct {
 	Groups     []Group
 	Doubts     []history.Doubt
 	Warnings   []string
+	Reached    []Reach
+}
+
+// Reach counts a situation in which commit bugs hide. A run that never reached
+// it cannot have found those.
+type Reach struct {
+	Name  string `json:"name"`
+	Count int    `json:"count"`
 }
 
 // Checked lists a property. Call it once, after the property's anomalies are in.

@@ -3,8 +3,10 @@
 package overview
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
@@ -44,6 +46,8 @@ type Fault struct {
 	To   time.Duration `json:"to"`
 	// Resumed is how long after From the first operation begun since then succeeded. 0 is never.
 	Resumed time.Duration `json:"resumed,omitempty"`
+	// HitDoubt says that some transaction was in doubt when it began.
+	HitDoubt bool `json:"hit_doubt,omitempty"`
 }
 
 const (
@@ -118,6 +122,11 @@ func (b *Builder) Completed(invoked, now time.Duration, result history.Type) {
 
 // InDoubt notes a time for which one transaction was in doubt.
 func (b *Builder) InDoubt(from, to time.Duration) {
+	faults := b.overview.Faults // in order of From, but for a slow injection
+	i, _ := slices.BinarySearchFunc(faults, from, func(f Fault, t time.Duration) int { return cmp.Compare(f.From, t) })
+	for ; i < len(faults) && faults[i].From <= to; i++ {
+		faults[i].HitDoubt = true
+	}
 	b.cellAt(from).InDoubt++
 	if to < b.overview.End {
 		b.cellAt(to).InDoubt--

@@ -40,5 +40,5 @@ func TestAFaultKnowsWhenCommitsResumed(t *testing.T) {
 	b.Completed(90, 110, history.OK) // begun before the fault
 	b.Heal(history.Fault{ID: 1, Effect: history.EffectConfirmed}, 200)
 	b.Completed(250, 260, history.OK)
-	NewWithT(t).Expect(b.Finish().Faults).To(Equal([]Fault{{history.Fault{ID: 1, Effect: history.EffectConfirmed}, "kill", 100, 200, 160}}))
+	NewWithT(t).Expect(b.Finish().Faults).To(Equal([]Fault{{history.Fault{ID: 1, Effect: history.EffectConfirmed}, "kill", 100, 200, 160, false}}))
 }

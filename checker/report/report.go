@@ -28,10 +28,12 @@ var (
 	anomaliesScript string
 )
 
-var page = template.Must(template.New("report").Funcs(template.FuncMap{
+var functions = template.FuncMap{
 	"count": count,
 	"upper": func(s string) string { return strings.ToUpper(s[:min(len(s), 1)]) + s[min(len(s), 1):] },
-}).Parse(markup))
+}
+
+var page = template.Must(template.New("report").Funcs(functions).Parse(markup))
 
 // view is what the template shows. Whatever came from a history reaches the page
 // through html/template's escaping or, in the scripts, through textContent.

@@ -8,7 +8,7 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// changedFlags returns, quoted for a shell, the flags of a command that differ from their defaults.
+// changedFlags returns the flags of a command that differ from their defaults.
 func changedFlags[Command any](command *Command, omit ...string) (words []string) {
 	var defaults Command
 	defaultParser := kong.Must(&defaults)
@@ -23,7 +23,7 @@ func changedFlags[Command any](command *Command, omit ...string) (words []string
 		switch value := text(flag); {
 		case value == text(defaultParser.Model.Flags[i]) || slices.Contains(omit, flag.Name):
 		case !flag.IsBool():
-			words = append(words, "--"+flag.Name, shellQuote(value))
+			words = append(words, "--"+flag.Name, value)
 		case value == "true":
 			words = append(words, "--"+flag.Name)
 		default:

@@ -26,13 +26,16 @@ const (
 )
 
 type commands struct {
-	Run   runCommand   `cmd:"" help:"Run a cluster under faults, check its history and write a report."`
-	Check checkCommand `cmd:"" help:"Check a stored history."`
-	Plan  planCommand  `cmd:"" help:"Show what a schedule would do, without starting anything."`
-	Bugs  bugsCommand  `cmd:"" help:"List the bugs that --bug can plant."`
-	Cost  costCommand  `cmd:"" help:"Count what one transaction costs, beside the paper's formulas."`
-	Node  nodeCommand  `cmd:"" help:"Run one node by hand."`
-	Clean cleanCommand `cmd:"" help:"Remove what killed runs have left behind."`
+	Run    runCommand    `cmd:"" help:"Run a cluster under faults, check its history and write a report."`
+	Check  checkCommand  `cmd:"" help:"Check a stored history."`
+	Plan   planCommand   `cmd:"" help:"Show what a schedule would do, without starting anything."`
+	Hunt   huntCommand   `cmd:"" help:"Run many short, varied tests, and group what fails."`
+	Replay replayCommand `cmd:"" help:"Run a stored run's plan again, with its settings."`
+	Shrink shrinkCommand `cmd:"" help:"Cut a failing run down to the few faults that matter."`
+	Bugs   bugsCommand   `cmd:"" help:"List the bugs that --bug can plant."`
+	Cost   costCommand   `cmd:"" help:"Count what one transaction costs, beside the paper's formulas."`
+	Node   nodeCommand   `cmd:"" help:"Run one node by hand."`
+	Clean  cleanCommand  `cmd:"" help:"Remove what killed runs have left behind."`
 }
 
 // session is what a command runs in.

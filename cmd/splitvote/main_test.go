@@ -94,6 +94,9 @@ var _ = DescribeTable("bad usage names its cause, and starts nothing", func(args
 	Entry(nil, "run --workload append --level strong", `unknown level "strong"`),
 	Entry(nil, "run --workload bank --skew -1", "a skew of 0 to 10"),
 	Entry(nil, "check bad.yaml --model set", `unknown model "set"`),
+	Entry(nil, "hunt --shard 0/2", "--shard is I/N"),
+	Entry(nil, "hunt --bug nope", `unknown bug "nope"`),
+	Entry(nil, "replay tmp", "not the directory of one run"),
 	Entry(nil, "check nothing.jsonl", "no such file"),
 	Entry(nil, "check bad.yaml", "bad.yaml: line 1:"),
 	Entry(nil, "cost --rms 3 --f 2 --colocated", "no such placement"),
@@ -176,6 +179,8 @@ func leavings(engine *client.Client) (found []string) {
 	return found
 }
 
+func newEngine() (*client.Client, error) { return client.New(client.FromEnv) }
+
 func ourContainers(engine *client.Client) (ours []container.Summary) {
 	for _, c := range must(engine.ContainerList(context.Background(), client.ContainerListOptions{All: true})).Items {
 		if strings.HasPrefix(c.Labels["splitvote.workspace"], home) {
@@ -191,10 +196,8 @@ var _ = DescribeTableSubtree("nothing is left", func(runtime string) {
 		if runtime != "docker" {
 			return
 		}
-		if err := docker.Available(ctx); err != nil && os.Getenv("CI") == "" {
-			Skip(err.Error())
-		}
-		engine = must(client.New(client.FromEnv))
+		skipUnlessCI(docker.Available(ctx))
+		engine = must(newEngine())
 		DeferCleanup(engine.Close)
 	})
 	underFaults := func(out string) *gexec.Session {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -71,7 +72,7 @@ func (c *runCommand) test() (test splitvote.Test, err error) {
 	opts.Timeout, opts.Bug, opts.Untraced = c.Timeout, c.Bug, !c.Conformance
 	test = splitvote.Test{
 		Runtime: splitvote.Runtime(c.Runtime), Rate: c.Rate,
-		Schedule: schedule, Seed: *c.Seed, Time: c.Time, Survive: c.Survive, Deadline: c.Deadline, Out: c.Out, Command: c.commandLine(),
+		Schedule: schedule, Seed: *c.Seed, Time: c.Time, Survive: c.Survive, Deadline: c.Deadline, Out: c.Out, Command: c.commandLine(), Settings: c.settings(),
 	}
 	if test.Workload, test.Clients, err = c.load(); err != nil {
 		return test, err
@@ -95,14 +96,17 @@ func (c *runCommand) Run(s *session) error {
 
 // commandLine returns the command that repeats this run: the seed, and the flags that are not at their defaults.
 func (c *runCommand) commandLine() string {
-	return strings.Join(append([]string{"splitvote", "run"}, changedFlags(c, "out", "json")...), " ")
+	return strings.Join(append([]string{"splitvote", "run"}, quoted(changedFlags(c, "out", "json"))...), " ")
 }
 
 var shellSafe = regexp.MustCompile(`^[A-Za-z0-9_./:,=+@-]+$`)
 
-func shellQuote(word string) string {
-	if shellSafe.MatchString(word) {
-		return word
+func quoted(words []string) []string {
+	words = slices.Clone(words)
+	for i, word := range words {
+		if !shellSafe.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
 	}
-	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	return words
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -15,7 +17,11 @@ import (
 )
 
 // client speaks the workloads' terms to a node.Client.
-type client struct{ node *node.Client }
+type client struct {
+	node    *node.Client
+	rms     []string
+	timeout time.Duration
+}
 
 var _ interface {
 	workload.Client
@@ -114,5 +120,19 @@ func (c client) joinAndClose(ctx context.Context, work []node.Part, opts node.Op
 		_ = txn.Abort(ctx) // the RMs' own time-out does the same, later
 		return neverClosed, err
 	}
+	closing, closed := context.WithCancel(ctx)
+	defer closed()
+	defer time.AfterFunc(c.timeout/2, func() { c.joinLate(closing, txn, work) }).Stop()
 	return txn.Close(ctx)
+}
+
+// joinLate plays a straggler that tries to join while a close is slow. A
+// participant that has prepared proves that the set is fixed, so it must be turned away.
+func (c client) joinLate(ctx context.Context, txn *node.Transaction, work []node.Part) {
+	outsider := slices.IndexFunc(c.rms, func(rm string) bool {
+		return !slices.ContainsFunc(work, func(p node.Part) bool { return p.RM == rm })
+	})
+	if shown, err := c.node.Status(ctx, work[0].RM, txn.ID()); err == nil && shown[0] == protocol.Prepared && outsider >= 0 {
+		_ = txn.Join(ctx, c.rms[outsider], nil) // if it is admitted, its own states will tell
+	}
 }

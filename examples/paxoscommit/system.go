@@ -73,14 +73,15 @@ func System(opts Options) (splitvote.System, error) {
 			})
 			return []string{serverArg, string(settings)}
 		},
-		Connect: func(addr func(name, port string) string) (workload.Client, error) {
-			c, err := node.NewClient(at(addr))
-			return client{c}, err
-		},
 	}
 	for i, m := range cluster.Members {
 		coordinator := i <= 2*shape.F
 		system.Nodes = append(system.Nodes, splitvote.Node{Name: m.Name, Coordinator: coordinator, RM: !coordinator || !opts.Apart})
+	}
+	rms := system.Target().RMs
+	system.Connect = func(addr func(name, port string) string) (workload.Client, error) {
+		c, err := node.NewClient(at(addr))
+		return client{c, rms, timeout}, err
 	}
 	if !opts.Untraced {
 		system.Spec = opts.Protocol.String()

@@ -71,6 +71,9 @@ func order[Argument any](c *Client, method string, argument Argument) error {
 // Close hangs up.
 func (c *Client) Close() error { return c.rpc.Close() }
 
+// Recycle has the agent outlive Close: it wipes its host, and waits a minute for a new connection.
+func (c *Client) Recycle() error { return order(c, "Recycle", None{}) }
+
 // Prepare sets the host up. It comes first, once.
 func (c *Client) Prepare(setup Setup) (Prepared, error) {
 	return call[Prepared](c, "Prepare", setup, 0)

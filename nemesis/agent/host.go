@@ -19,6 +19,13 @@ import (
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
+// What an agent keeps in its directory.
+const (
+	dataDir   = "data"
+	storeDir  = "store"
+	clockFile = "clock"
+)
+
 // host is everything that one agent looks after.
 type host struct {
 	ctx    context.Context
@@ -40,7 +47,7 @@ type host struct {
 }
 
 func newHost(ctx context.Context, dir string) *host {
-	h := &host{ctx: ctx, dir: dir, output: newOutput(ctx), skew: skew{path: filepath.Join(dir, "clock")}}
+	h := &host{ctx: ctx, dir: dir, output: newOutput(ctx), skew: skew{path: filepath.Join(dir, clockFile)}}
 	h.traps.freeze = func() { h.process.Load().signal(syscall.SIGSTOP) }
 	h.traps.thaw = func(died bool) {
 		h.relay.OpenGate(died)
@@ -54,7 +61,7 @@ func newHost(ctx context.Context, dir string) *host {
 func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
-	h.setup, prepared.DataDir = setup, filepath.Join(h.dir, "data")
+	h.setup, prepared.DataDir = setup, filepath.Join(h.dir, dataDir)
 	if err := os.MkdirAll(prepared.DataDir, 0o700); err != nil {
 		return prepared, err
 	}
@@ -75,7 +82,7 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 		}
 	}
 	if setup.Disk {
-		h.disk, err = disk.Mount(filepath.Join(h.dir, "store"), prepared.DataDir, disk.Hooks{
+		h.disk, err = disk.Mount(filepath.Join(h.dir, storeDir), prepared.DataDir, disk.Hooks{
 			Syncing: h.traps.syncing,
 			Failing: func() {
 				if p := h.process.Load(); p != nil {
@@ -232,6 +239,9 @@ func (h *host) close() error {
 	_, err := h.kill()
 	if h.disk != nil {
 		err = errors.Join(err, h.disk.Unmount())
+	}
+	if h.prober != nil {
+		err = errors.Join(err, h.prober.conn.Close(), h.firewall.Close())
 	}
 	return err
 }

@@ -10,9 +10,12 @@ import (
 	"net/rpc"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime"
 	"syscall"
 	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/clock"
 )
 
 const (
@@ -48,26 +51,41 @@ func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
 
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return err
+	for first := true; ctx.Err() == nil; first = false {
+		listener, err := net.Listen("tcp", address)
+		if err != nil {
+			return err
+		}
+		if address = listener.Addr().String(); first {
+			fmt.Println(address)
+		}
+		conn, err := awaitHarness(ctx, listener, token)
+		if err != nil || conn == nil {
+			return err
+		}
+		if again, err := serve(ctx, conn, dir); err != nil || !again {
+			return err
+		}
+		for _, leftover := range []string{dataDir, storeDir, clockFile, clockFile + clock.SeenSuffix} {
+			if err := os.RemoveAll(filepath.Join(dir, leftover)); err != nil {
+				return err
+			}
+		}
 	}
-	fmt.Println(listener.Addr())
-	conn, err := awaitHarness(ctx, listener, token)
-	if err != nil || conn == nil {
-		return err
-	}
+	return nil
+}
 
+// serve lasts as long as the connection, and reports whether the harness will be back for another run.
+func serve(ctx context.Context, conn net.Conn, dir string) (again bool, err error) {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	h := newHost(ctx, dir)
-	server := rpc.NewServer()
-	if err := server.RegisterName(serviceName, &service{h}); err != nil {
-		return err
+	s, server := &service{h: newHost(ctx, dir)}, rpc.NewServer()
+	if err := server.RegisterName(serviceName, s); err != nil {
+		return false, err
 	}
 	go server.ServeConn(watched{conn, hangUp})
 	<-ctx.Done()
-	return h.close()
+	return s.recycled.Load(), s.h.close()
 }
 
 // watched tells of the end of the connection at once. net/rpc would first wait

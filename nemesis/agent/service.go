@@ -2,6 +2,7 @@ package agent
 
 import (
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
@@ -9,7 +10,15 @@ import (
 )
 
 // service gives the host's methods the shape that net/rpc wants. Client documents them.
-type service struct{ h *host }
+type service struct {
+	h        *host
+	recycled atomic.Bool
+}
+
+func (s *service) Recycle(_ None, _ *None) error {
+	s.recycled.Store(true)
+	return nil
+}
 
 func (s *service) Prepare(setup Setup, prepared *Prepared) (err error) {
 	*prepared, err = s.h.prepare(setup)

@@ -102,6 +102,11 @@ func (c *Cluster) Firewalled() bool { return c.Hosts[0].site.IP.IsValid() }
 // Stop kills the servers, and returns once all that they printed is in.
 func (c *Cluster) Stop() error { return Each(c.Hosts, func(h *Host) error { return h.Agent().Park() }) }
 
+// Recycle keeps the hosts for another cluster, which must connect within a minute of Close.
+func (c *Cluster) Recycle() error {
+	return Each(c.Hosts, func(h *Host) error { return h.Agent().Recycle() })
+}
+
 // Close hangs up, which ends the agents.
 func (c *Cluster) Close() {
 	for _, h := range c.Hosts {

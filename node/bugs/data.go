@@ -31,8 +31,7 @@ func (r lockFreeReads) Prepare(id node.TxnID, work []byte) (result []byte, err e
 
 // doubleApply hands the resource its work for every Commit that arrives, and not only for the first.
 var doubleApply = filtered(func(f *filter) {
-	const remembered = 1 << 14
-	applied := map[protocol.TxnID]protocol.Task{}
+	applied := memory[protocol.Task]{}
 	var again []protocol.Task
 	f.in = func(m *protocol.Message) bool {
 		if task, known := applied[m.Txn.ID]; known && m.Kind == protocol.MsgCommit && f.State(m.Txn.ID) == protocol.Committed {
@@ -41,11 +40,8 @@ var doubleApply = filtered(func(f *filter) {
 		return true
 	}
 	f.effects = func(batch *protocol.Ready) {
-		if len(applied) > remembered {
-			clear(applied)
-		}
 		for _, task := range batch.Decisions {
-			applied[task.ID] = task
+			applied.put(task.ID, task)
 		}
 		batch.Decisions, again = append(batch.Decisions, again...), nil
 	}

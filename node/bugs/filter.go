@@ -10,6 +10,9 @@ import (
 type filter struct {
 	protocol.Machine
 	cfg     protocol.Config
+	log     []protocol.Record // what it started from
+	request func(r protocol.Request)
+	extra   []protocol.Message
 	in, out func(m *protocol.Message) bool
 	effects func(batch *protocol.Ready) // may change anything else that comes out
 	batch   protocol.Ready
@@ -20,8 +23,9 @@ func filtered(hook func(f *filter)) func(*node.Config) {
 	return func(cfg *node.Config) {
 		newMachine := cfg.Seams.Filled().NewMachine
 		cfg.Seams.NewMachine = func(cfg protocol.Config, log []protocol.Record) protocol.Machine {
-			f := &filter{Machine: newMachine(cfg, log), cfg: cfg}
+			f := &filter{Machine: newMachine(cfg, log), cfg: cfg, log: log}
 			hook(f)
+			f.log = nil
 			return f
 		}
 	}
@@ -44,7 +48,7 @@ func (f *filter) Ready(out *protocol.Ready) {
 				kept = append(kept, m)
 			}
 		}
-		f.batch.Messages = kept
+		f.batch.Messages, f.extra = append(kept, f.extra...), nil
 		if f.effects != nil {
 			f.effects(&f.batch)
 		}
@@ -56,4 +60,27 @@ func (f *filter) Ready(out *protocol.Ready) {
 func (f *filter) inject(m protocol.Message) {
 	m.From, m.To = f.cfg.Self, f.cfg.Self
 	f.Machine.Step(m)
+}
+
+func (f *filter) Request(r protocol.Request) {
+	if f.request != nil {
+		f.request(r)
+	}
+	f.Machine.Request(r)
+}
+
+// send sends a message that the machine did not.
+func (f *filter) send(to protocol.NodeID, m protocol.Message) {
+	m.From, m.To = f.cfg.Self, to
+	f.extra = append(f.extra, m)
+}
+
+// memory is what a bug keeps of recent transactions. It starts over when it is full.
+type memory[T any] map[protocol.TxnID]T
+
+func (m memory[T]) put(id protocol.TxnID, value T) {
+	if len(m) >= 1<<16 {
+		clear(m)
+	}
+	m[id] = value
 }

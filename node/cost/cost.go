@@ -75,7 +75,7 @@ func (s Setup) Figure4() (Cost, Formulas) {
 func (s Setup) cluster() (cluster node.Cluster, size int, err error) {
 	cluster = node.Cluster{Protocol: s.Protocol, F: s.F, Apart: !s.Colocated}
 	if s.RMs < 1 || s.RMs > protocol.MaxNodes || s.F < 0 || s.F > protocol.MaxNodes {
-		return cluster, 0, fmt.Errorf("N is from 1 and F from 0, up to %d nodes in all", protocol.MaxNodes)
+		return cluster, 0, fmt.Errorf("a setup has N from 1 and F from 0, up to %d nodes in all", protocol.MaxNodes)
 	}
 	if s.Protocol == node.TwoPhase {
 		cluster.F = 0

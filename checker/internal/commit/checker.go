@@ -20,10 +20,11 @@ type Checker struct {
 	calls             history.Pairs[call]
 	inDoubt           []map[int32]struct{} // by RM: prepared, says its stream
 
-	calm, healed span
-	settlements  []settlement
-	healedCommit bool // a transaction invoked in the healed phase has committed
-	scratch      []vote
+	calm, healed    span
+	settlements     []settlement
+	healedCommit    bool // a transaction invoked in the healed phase has committed
+	restartsInDoubt int
+	scratch         []vote
 }
 
 // New returns a checker for a history of that run.
@@ -175,3 +176,6 @@ func (c *Checker) Find(name string) (int32, bool) { return c.txnNames.Find(name)
 
 // Empty reports whether no transaction has been mentioned.
 func (c *Checker) Empty() bool { return c.txns.Len() == 0 }
+
+// RestartsInDoubt counts the starts at which an RM was prepared in something.
+func (c *Checker) RestartsInDoubt() int { return c.restartsInDoubt }

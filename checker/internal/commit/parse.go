@@ -248,6 +248,9 @@ func (c *Checker) applyChanges(op *history.Op, change observation, list []byte) 
 			delete(c.inDoubt[change.rm], id)
 		}
 	}
+	if change.source == fromRecovery && len(c.inDoubt[change.rm]) > 0 {
+		c.restartsInDoubt++
+	}
 	// An RM cannot have collected what it never saw decided, so it has lost these.
 	change.state = history.None
 	for id := range missing {

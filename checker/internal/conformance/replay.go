@@ -34,8 +34,9 @@ func (c *Checker) Finish(f *finding.Findings, complete bool) error {
 		})
 	}
 	var (
-		steps []step
-		rms   []string
+		steps   []step
+		rms     []string
+		reached reach
 	)
 	for txn := int32(0); complete && int(txn) < len(c.last); txn++ {
 		if rms = c.instances(txn, rms[:0]); len(rms) == 0 || c.last[txn] == 0 {
@@ -46,6 +47,7 @@ func (c *Checker) Finish(f *finding.Findings, complete bool) error {
 			return err
 		}
 		replayed++
+		reached.add(steps, len(c.run.Coordinators))
 		if bad, o := replay(c.rulesFor(rms), steps); o != nil {
 			f.Add(Property, o.kind, func() finding.Anomaly {
 				name := c.txns.Name(txn)
@@ -55,6 +57,9 @@ func (c *Checker) Finish(f *finding.Findings, complete bool) error {
 				}
 			})
 		}
+	}
+	if replayed > 0 {
+		f.Reached = append(f.Reached, reached.list(c.run.Spec)...)
 	}
 	return nil
 }

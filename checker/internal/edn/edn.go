@@ -239,7 +239,7 @@ func (t *transcoder) number(word []byte) bool {
 		return false
 	}
 	in := scan.Over(word)
-	if _, whole := in.TryInt(); !(whole && in.End() == nil) && !json.Valid(word) {
+	if _, whole := in.TryInt(); (!whole || in.End() != nil) && !json.Valid(word) {
 		return false
 	}
 	t.out = append(t.out, word...)

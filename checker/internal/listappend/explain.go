@@ -141,10 +141,12 @@ func (a *analysis) reason(e edge) string {
 	// An append that no read saw is after all that were seen.
 	place := func(u *use) atom.Atom { return atom.Atom(uint32(u.position)) }
 	firstKind, secondKind := appended, appended
-	if e.kind == readWrite {
+	switch e.kind {
+	case readWrite:
 		firstKind = read
-	} else if e.kind == writeRead {
+	case writeRead:
 		secondKind = read
+	default:
 	}
 	for _, first := range slices.Backward(a.usesBy(e.key, e.from, firstKind)) {
 		for _, second := range a.usesBy(e.key, e.to, secondKind) {

@@ -56,8 +56,6 @@ func (g *graph) seal() {
 	g.added = arena.List[edge]{}
 }
 
-func (g *graph) out(n int32) []edge { return g.edges[g.start[n]:g.start[n+1]] }
-
 // components labels the strongly connected components over edges of some kinds,
 // by Pearce's one-array form of Tarjan's algorithm, without recursion. An edge
 // between two components goes to the higher label.

@@ -18,10 +18,10 @@ import (
 // Variable names the file.
 const Variable = "SPLITVOTE_CLOCK"
 
-const (
-	seenSuffix   = ".seen"
-	pollInterval = 10 * time.Millisecond
-)
+// SeenSuffix, after the file's path, names the server's answer.
+const SeenSuffix = ".seen"
+
+const pollInterval = 10 * time.Millisecond
 
 // Setting is the file's content.
 type Setting struct {
@@ -53,7 +53,7 @@ func replace(path, content string) error {
 
 // Seen returns the last serial number that a server took up from path.
 func Seen(path string) int {
-	text, _ := os.ReadFile(path + seenSuffix)
+	text, _ := os.ReadFile(path + SeenSuffix)
 	serial, _ := strconv.Atoi(string(text))
 	return serial
 }
@@ -77,7 +77,7 @@ func Hook() func() time.Time {
 			polled = now
 			if next, err := load(path); err == nil && next.Serial != setting.Serial {
 				setting = next
-				_ = replace(path+seenSuffix, strconv.Itoa(next.Serial)) // without it, the fault is reported as idle
+				_ = replace(path+SeenSuffix, strconv.Itoa(next.Serial)) // without it, the fault is reported as idle
 			}
 		}
 		return now.Add(setting.SkewAt(now))

@@ -59,3 +59,6 @@ func (f *Firewall) Set(blocks []Block) error {
 	}
 	return nil
 }
+
+// Close lifts the blocks.
+func (f *Firewall) Close() error { return errors.Join(f.Set(nil), f.conn.CloseLasting()) }

@@ -12,3 +12,6 @@ func Open() (*Firewall, error) { return nil, errors.ErrUnsupported }
 
 // Set fails.
 func (*Firewall) Set([]Block) error { return errors.ErrUnsupported }
+
+// Close does nothing.
+func (*Firewall) Close() error { return nil }

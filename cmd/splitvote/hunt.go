@@ -1,0 +1,93 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/examples/paxoscommit"
+	"github.com/splitvote/splitvote/nemesis/agent/local"
+)
+
+type huntCommand struct {
+	Budget      time.Duration `default:"10m" help:"The time after which no more runs begin."`
+	StopOnFirst bool          `help:"Stop at the first invalid run."`
+	Shard       string        `default:"1/1" placeholder:"I/N" help:"Take the Ith of every N seeds, counting from 1. Give all shards the same --seed."`
+	Seed        *uint64       `placeholder:"N" help:"The first run's seed (default: random; 1 with --shard)."`
+	Runtime     string        `enum:",auto,docker,local" default:"" placeholder:"RUNTIME" help:"auto, docker or local (default: local if it can give disk faults, else auto)."`
+	Bug         string        `placeholder:"NAME" help:"Plant this bug in the nodes."`
+	Conformance bool          `default:"true" negatable:"" help:"Check each step of the nodes against the paper's specification."`
+	Out         string        `placeholder:"DIR" help:"Where the index page and the failing runs go (default: a new directory under splitvote-runs)."`
+	output
+
+	Protocol string        `group:"Hold fixed" enum:",paxos,faster,2pc" default:"" placeholder:"PROTOCOL" help:"paxos, faster or 2pc."`
+	Nodes    int           `group:"Hold fixed" placeholder:"N" help:"The number of nodes."`
+	F        *int          `group:"Hold fixed" name:"f" placeholder:"F" help:"How many coordinators may fail."`
+	Survive  *int          `group:"Hold fixed" placeholder:"K" help:"How many coordinators stay dead in the degraded phase."`
+	Workload string        `group:"Hold fixed" enum:",commit,bank,append,register" default:"" placeholder:"WORKLOAD" help:"commit, bank, append or register."`
+	Clients  *int          `group:"Hold fixed" placeholder:"N" help:"Concurrent clients."`
+	Schedule string        `group:"Hold fixed" placeholder:"PRESET|FILE" help:"What the nemesis may do."`
+	Time     time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"The length of each run's faults phase."`
+	Timeout  time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"How long an RM is in doubt before it asks for a new ballot."`
+}
+
+func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
+
+// vary draws the flags of one run. A choice that is listed twice is twice as likely.
+func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, error) {
+	run, _ := parseRunFlags(nil)
+	run.Seed, run.Bug, run.Conformance, run.Survive = &seed, c.Bug, c.Conformance, c.Survive
+	run.Runtime, run.Schedule = c.Runtime, cmp.Or(c.Schedule, run.Schedule)
+	run.Nodes = cmp.Or(c.Nodes, paxoscommit.DefaultNodes) // the same throughout, so that the hosts can be reused
+	run.Protocol = cmp.Or(c.Protocol, oneOf(random, "paxos", "paxos", "paxos", "paxos", "paxos", "paxos", "paxos", "faster", "faster", "faster", "faster", "2pc"))
+	if run.Protocol == "2pc" && c.Protocol == "" && (c.F != nil && *c.F > 0 || c.Survive != nil && *c.Survive > 0) {
+		run.Protocol = "paxos"
+	}
+	f := min(oneOf(random, 1, 1, 2), (run.Nodes-1)/2)
+	if run.F = c.F; c.F == nil && run.Protocol != "2pc" {
+		run.F = &f
+	}
+	run.Apart = c.F == nil && run.Nodes > 2*f+2 && random.IntN(8) == 0
+	run.Timeout = cmp.Or(c.Timeout, oneOf(random, 90*time.Millisecond, 120*time.Millisecond, 150*time.Millisecond))
+	run.Workload = cmp.Or(c.Workload, oneOf(random, "commit", "commit", "commit", "bank", "append", "append", "register"))
+	run.Clients = cmp.Or(c.Clients, new(oneOf(random, 64, 128, 192)))
+	if run.Workload != "commit" {
+		// Many keys: a transaction in doubt holds its locks, and those that wait for it test nothing.
+		run.Clients, run.Keys = cmp.Or(c.Clients, new(48)), new(oneOf(random, 64, 160))
+	}
+	test, err := run.test()
+	if test.Time = c.Time; c.Schedule == "" {
+		test.Schedule = nil
+	}
+	return test, err
+}
+
+func (c *huntCommand) Run(s *session) error {
+	// The quickest runtime that can give every fault.
+	if c.Runtime == "" && local.DiskUnavailable() == nil {
+		c.Runtime = string(splitvote.Local)
+	}
+	c.Runtime = cmp.Or(c.Runtime, string(splitvote.Auto))
+	hunt := splitvote.Hunt{Vary: c.vary, Runtime: splitvote.Runtime(c.Runtime), Budget: c.Budget, StopOnFirst: c.StopOnFirst, Out: c.Out, Progress: s.stderr, Command: replayCommandLine}
+	if _, err := fmt.Sscanf(c.Shard+"\n", "%d/%d\n", &hunt.Shard, &hunt.Shards); err != nil || hunt.Shard < 1 || hunt.Shard > hunt.Shards {
+		return fmt.Errorf("--shard is I/N with I from 1 to N, such as 2/8, not %q", c.Shard)
+	}
+	if hunt.Shard--; c.Budget <= 0 {
+		return fmt.Errorf("--budget must be positive, such as 10m, not %s", c.Budget)
+	}
+	switch {
+	case c.Seed != nil:
+		hunt.Seed = *c.Seed
+	case hunt.Shards > 1:
+		hunt.Seed = 1
+	default:
+		hunt.Seed = rand.Uint64N(1_000_000)
+	}
+	result, err := hunt.Run(s.ctx)
+	if err != nil {
+		return err
+	}
+	return s.conclude(c.output, result)
+}

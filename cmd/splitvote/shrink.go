@@ -1,0 +1,122 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/checker"
+)
+
+type shrinkCommand struct {
+	storedRun
+	Budget   time.Duration `default:"5m" help:"The time after which no more trials begin."`
+	Property string        `placeholder:"NAME" help:"What must still break (default: the property that broke most often)."`
+	Out      string        `placeholder:"DIR" help:"Where the schedule and the Go test go (default: shrunk, in the run's directory)."`
+	output
+}
+
+// shrinkResult is what shrink prints.
+type shrinkResult struct {
+	Property string `json:"property"`
+	Faults   int    `json:"faults"`
+	Failed   int    `json:"failed"`
+	Tried    int    `json:"tried"`
+	Dir      string `json:"dir"`
+	Schedule string `json:"schedule"`
+	Test     string `json:"test"`
+	Command  string `json:"command"`
+}
+
+func (c *shrinkCommand) property() (string, error) {
+	result, err := splitvote.CheckStored(c.Dir, checker.Options{})
+	switch {
+	case err != nil:
+		return "", err
+	case result.Verdict != checker.Invalid:
+		return "", fmt.Errorf("the run in %s is %s, so there is no failure to shrink", c.Dir, result.Verdict)
+	case c.Property == "":
+		most := result.Properties[0]
+		for _, p := range result.Properties {
+			if p.Anomalies > most.Anomalies {
+				most = p
+			}
+		}
+		return most.Name, nil
+	case !slices.Contains(result.Broken(), c.Property):
+		return "", fmt.Errorf("the run did not break %q, but %s", c.Property, strings.Join(result.Broken(), ", "))
+	}
+	return c.Property, nil
+}
+
+func (c *shrinkCommand) Run(s *session) error {
+	if c.Budget <= 0 {
+		return fmt.Errorf("--budget must be positive, such as 5m, not %s", c.Budget)
+	}
+	run, test, err := c.load()
+	if err != nil {
+		return err
+	}
+	shrink := splitvote.Shrink{Budget: c.Budget}
+	if shrink.Property, err = c.property(); err != nil {
+		return err
+	}
+	out := cmp.Or(c.Out, filepath.Join(c.Dir, "shrunk"))
+	if entries, _ := os.ReadDir(out); len(entries) > 0 {
+		return fmt.Errorf("%s is not empty: remove it, or name another with --out", out)
+	}
+	for smaller := *run; smaller.Nodes > 3 && len(shrink.Smaller) < 2; {
+		smaller.Nodes = max(3, smaller.Nodes-2)
+		if t, err := smaller.test(); err == nil {
+			shrink.Smaller = slices.Insert(shrink.Smaller, 0, t.System)
+		}
+	}
+	test.Out, test.Progress = out, s.stderr
+	shrink.Test = test
+	fmt.Fprintf(s.stderr, "shrinking %d faults in %s, while %s still breaks\n", len(test.Plan.Faults), test.Plan.Time, shrink.Property)
+	shrunk, err := shrink.Run(s.ctx)
+	if errors.Is(err, splitvote.ErrNotReproduced) {
+		fmt.Fprintln(s.stderr, "splitvote:", err)
+		s.status = exitInconclusive
+		return nil
+	} else if err != nil {
+		return err
+	}
+	result, err := saveShrunk(out, run, shrunk)
+	if result.Property = shrink.Property; err != nil {
+		return err
+	}
+	return show(s, c.output, result, func(w io.Writer) error {
+		_, err := fmt.Fprintf(w, "%s\n%s broke in %d of %d further runs\nrun it: %s\nschedule: %s\nGo test: %s\n",
+			shrunk.Test.Plan.YAML(), result.Property, result.Failed, result.Tried, result.Command, result.Schedule, result.Test)
+		return err
+	})
+}
+
+// saveShrunk also leaves the plan and the settings, so that replay takes the directory.
+func saveShrunk(dir string, run *runCommand, shrunk *splitvote.Shrunk) (shrinkResult, error) {
+	test := shrunk.Test
+	result := shrinkResult{
+		Faults: len(test.Plan.Faults), Failed: shrunk.Failed, Tried: shrunk.Tried,
+		Dir: dir, Schedule: filepath.Join(dir, "schedule.yaml"), Test: filepath.Join(dir, "regression_test.go.txt"),
+	}
+	run.Nodes, run.Clients, run.Survive = len(test.System.Nodes), &test.Clients, test.Survive
+	run.Schedule, run.Time = result.Schedule, max(test.Plan.Time.Min, time.Millisecond)
+	result.Command, test.Plan.Nodes = run.commandLine(), test.System.Target().Nodes
+	source, err := regressionTest(run, test)
+	if err != nil {
+		return result, err
+	}
+	plan, err := json.MarshalIndent(test.Plan, "", "  ")
+	return result, errors.Join(err,
+		os.WriteFile(result.Schedule, []byte(test.Plan.YAML()), 0o644), os.WriteFile(result.Test, source, 0o644),
+		os.WriteFile(filepath.Join(dir, splitvote.PlanFile), plan, 0o644), os.WriteFile(filepath.Join(dir, splitvote.SettingsFile), run.settings(), 0o644))
+}

@@ -1,0 +1,121 @@
+package nemesis
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// Improvise makes up a schedule for a short run on a system with the given
+// time-out. It draws a few themes and leaves the others out: a fault that is
+// always present can hide what another would show.
+//
+// It knows the system only by its target, so it aims at message types blindly.
+func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedule {
+	m := improviser{random, target, timeout}
+	themes := []struct {
+		chance float64
+		step   func() Step
+	}{
+		{0.75, m.crashes}, {0.6, m.partitions}, {0.25, m.pauses}, {0.1, m.oddities},
+		{0.75, m.lateMessages}, {0.8, m.lostMessages}, {0.35, m.lostMessages}, {0.5, m.lateTypes},
+	}
+	var steps []Step
+	for len(steps) < 2 {
+		for _, theme := range themes {
+			if random.Float64() < theme.chance {
+				steps = append(steps, theme.step())
+			}
+		}
+	}
+	return &Schedule{Steps: []Step{{Overlap: steps}}}
+}
+
+type improviser struct {
+	random  *rand.Rand
+	target  Target
+	timeout time.Duration
+}
+
+// times is a range in multiples of the time-out.
+func (m improviser) times(least, most float64) Span {
+	return Between(time.Duration(least*float64(m.timeout)), time.Duration(most*float64(m.timeout)))
+}
+
+func (m improviser) between(least, most float64) float64 {
+	return float64(int(100*(least+m.random.Float64()*(most-least)))) / 100
+}
+
+// someTypes picks each message type with the given chance, and at least one.
+func (m improviser) someTypes(chance float64) (types []string) {
+	for len(types) == 0 && len(m.target.MessageTypes) > 0 {
+		types = slices.DeleteFunc(slices.Clone(m.target.MessageTypes), func(string) bool { return m.random.Float64() >= chance })
+	}
+	return types
+}
+
+func (m improviser) block(every Span, faults ...Fault) Step {
+	for i := range faults {
+		faults[i].Optional = true
+	}
+	return Step{Random: &Random{Every: every, Faults: faults}}
+}
+
+// throughout lasts as long as any run.
+func (m improviser) throughout(f Fault) Step {
+	f.For, f.Optional = Exactly(time.Hour), true
+	return Step{Random: &Random{Every: Exactly(time.Millisecond), For: Exactly(2 * time.Millisecond), Faults: []Fault{f}}}
+}
+
+var theLeader = []string{Leader}
+
+func (m improviser) crashes() Step {
+	// A node that is back within the time-out finds its transactions still in doubt.
+	brief, long := m.times(0.05, 0.5), m.times(1, 3)
+	return m.block(m.times(2, 5),
+		Fault{Kind: Kill, For: brief}, Fault{Kind: Kill, For: long}, Fault{Kind: Kill, Nodes: theLeader, For: long},
+		Fault{Kind: Kill, Nodes: theLeader, For: brief, When: &Trigger{Sent: m.someTypes(0.3), Within: m.times(1, 1)}},
+		Fault{Kind: PowerLoss, For: brief, Weight: 2}, Fault{Kind: PowerLoss, Torn: true, For: brief, When: &Trigger{Syncing: true, Within: m.times(1, 1)}},
+		Fault{Kind: PowerLoss, Nodes: everyone, For: brief, Weight: 0.7})
+}
+
+func (m improviser) partitions() Step {
+	length := m.times(1.5, 4)
+	return m.block(m.times(2.5, 6),
+		Fault{Kind: Partition, For: length}, Fault{Kind: Partition, Nodes: theLeader, For: length},
+		Fault{Kind: Partition, Shape: Halves, Nodes: theLeader, For: length, Weight: 2},
+		Fault{Kind: Partition, Shape: OneWay, Nodes: theLeader, For: length}, Fault{Kind: Partition, Shape: OneWay, Direction: In, For: length},
+		Fault{Kind: Partition, Shape: Bridge, For: length}, Fault{Kind: Partition, Shape: Ring, For: length},
+		Fault{Kind: Partition, Nodes: theLeader, Flap: m.times(0.7, 1.5), For: m.times(3, 6)})
+}
+
+func (m improviser) pauses() Step {
+	return m.block(m.times(3, 6), Fault{Kind: Pause, For: m.times(1, 3)}, Fault{Kind: Pause, Nodes: theLeader, For: m.times(1, 3)},
+		Fault{Kind: Delay, Delay: m.times(0.3, 1.5), For: m.times(2, 5)})
+}
+
+func (m improviser) oddities() Step {
+	length := m.times(1, 3)
+	return m.block(m.times(3, 6),
+		Fault{Kind: SlowFsync, Delay: m.times(0.2, 1), For: length}, Fault{Kind: FsyncError, For: length}, Fault{Kind: BitFlip, For: length},
+		Fault{Kind: ClockRate, Rate: 8, For: length}, Fault{Kind: ClockJump, By: m.times(1, 10)}, Fault{Kind: Stop, For: length})
+}
+
+// lateMessages delivers copies at any time, from at once to long after the transaction is over.
+func (m improviser) lateMessages() Step {
+	return Step{Overlap: []Step{
+		m.throughout(Fault{Kind: Duplicate, Chance: m.between(0.1, 0.5), Delay: m.times(0.1, 3)}),
+		m.throughout(Fault{Kind: Duplicate, Chance: m.between(0.05, 0.2), Delay: m.times(8, 16)}),
+	}}
+}
+
+func (m improviser) lostMessages() Step {
+	if m.random.IntN(2) == 0 {
+		return m.throughout(Fault{Kind: Drop, Chance: m.between(0.1, 0.35)})
+	}
+	return m.throughout(Fault{Kind: Drop, Types: m.someTypes(0.3), Chance: m.between(0.3, 0.7)})
+}
+
+func (m improviser) lateTypes() Step {
+	return m.throughout(Fault{Kind: Reorder, Types: m.someTypes(0.4), Chance: m.between(0.3, 0.8), Delay: m.times(1.5, 4)})
+}

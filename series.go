@@ -1,0 +1,147 @@
+package splitvote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/report"
+)
+
+// IndexFile is the page that lists the runs of a hunt or of a repeat.
+const IndexFile = "index.html"
+
+// series is runs in one directory, summed up as one result.
+type series struct {
+	dir      string
+	progress io.Writer
+	command  func(dir string) string // if set, replaces each test's Command
+	began    time.Time
+	sum      checker.Result
+	runs     []report.Run
+}
+
+func newSeries(out, name string, progress io.Writer) (_ *series, err error) {
+	s := &series{progress: progress, began: time.Now(), sum: checker.Result{Anomalies: []finding.Anomaly{}}}
+	if progress == nil {
+		s.progress = io.Discard
+	}
+	if out == "" {
+		out, err = makeDirAfter(filepath.Join(runsDir, timestamp()+"-"+name))
+	} else {
+		err = moveAside(out, []string{IndexFile, ResultsFile}, s.progress)
+	}
+	if err == nil {
+		s.dir, err = filepath.Abs(out)
+	}
+	return s, err
+}
+
+// run runs a test in a directory of that name, which stays only if it shows something new.
+func (s *series) run(ctx context.Context, hosts *stage, test Test, name string) (result *Result, err error) {
+	if test.Out, err = makeDirAfter(filepath.Join(s.dir, name)); err != nil {
+		return nil, err
+	}
+	if test.Progress = nil; s.command != nil {
+		test.Command = s.command(test.Out)
+	}
+	if result, err = hosts.run(ctx, test); err == nil && ctx.Err() != nil && result.Verdict != checker.Invalid {
+		err = ctx.Err()
+	}
+	if err != nil {
+		if ctx.Err() != nil {
+			_ = os.RemoveAll(test.Out) // half a run, cut short on purpose
+		}
+		return nil, err
+	}
+	entry := report.Run{
+		Name: filepath.Base(test.Out), Verdict: result.Verdict, Kind: strings.Join(result.Broken(), ", "), Headline: result.Headline(),
+		System: test.System.Name, Model: result.Model, Stats: result.Stats, After: time.Since(s.began).Round(time.Millisecond),
+	}
+	alike := slices.DeleteFunc(slices.Clone(s.runs), func(r report.Run) bool { return r.Verdict != entry.Verdict || r.Kind != entry.Kind })
+	if entry.Verdict != checker.Valid && len(alike) < keptPerKind {
+		entry.Report = entry.Name + "/" + ReportFile
+	} else if err := os.RemoveAll(test.Out); err != nil {
+		return nil, err
+	}
+	s.runs = append(s.runs, entry)
+	s.add(result.Result)
+	fmt.Fprintf(s.progress, "%5.0fs %-12s %s; %s: %d committed, %d faults: %s %s\n", entry.After.Seconds(), entry.Name, entry.System, entry.Model,
+		entry.Stats.Committed, entry.Stats.Faults, entry.Verdict, entry.Kind)
+	return result, nil
+}
+
+// merge adds items to a list, joining those that are the same thing.
+func merge[T any](list, items []T, same func(a, b T) bool, join func(into *T, item T)) []T {
+	for _, item := range items {
+		if i := slices.IndexFunc(list, func(have T) bool { return same(have, item) }); i >= 0 {
+			join(&list[i], item)
+		} else {
+			list = append(list, item)
+		}
+	}
+	return list
+}
+
+func (s *series) add(r *checker.Result) {
+	sum := &s.sum
+	sum.Stats = checker.Stats{
+		Committed: sum.Stats.Committed + r.Stats.Committed, Aborted: sum.Stats.Aborted + r.Stats.Aborted,
+		Unknown: sum.Stats.Unknown + r.Stats.Unknown, Faults: sum.Stats.Faults + r.Stats.Faults,
+	}
+	sum.Anomalies = merge(sum.Anomalies, r.Anomalies, func(a, b finding.Anomaly) bool { return a.Property == b.Property && a.Kind == b.Kind },
+		func(*finding.Anomaly, finding.Anomaly) {})
+	sum.Groups = merge(sum.Groups, r.Groups, func(a, b finding.Group) bool { return a.Property == b.Property && a.Kind == b.Kind },
+		func(into *finding.Group, g finding.Group) { into.Count += g.Count })
+	sum.Reached = merge(sum.Reached, r.Reached, func(a, b finding.Reach) bool { return a.Name == b.Name },
+		func(into *finding.Reach, reach finding.Reach) { into.Count += reach.Count })
+	sum.Properties = merge(sum.Properties, r.Properties, func(a, b finding.Property) bool { return a.Name == b.Name },
+		func(into *finding.Property, p finding.Property) {
+			into.Evidence, into.Anomalies = into.Evidence+p.Evidence, into.Anomalies+p.Anomalies
+			if p.Status == finding.Broken || into.Status == finding.NotChecked {
+				into.Status = p.Status
+			}
+		})
+}
+
+// abandon keeps what the runs so far have shown. If the cause is not an interruption, it is an error all the same.
+func (s *series) abandon(ctx context.Context, cause error) (*Result, error) {
+	s.sum.Doubts = append(s.sum.Doubts, history.Doubt{Reason: fmt.Sprintf("the runs were cut short (%v)", cause), Advice: "let them go on to the end"})
+	result, err := s.finish()
+	if ctx.Err() == nil {
+		return nil, errors.Join(cause, err)
+	}
+	return result, err
+}
+
+// finish gives the verdict. Some runs of a hunt are too rough to prove anything, but not most.
+func (s *series) finish() (*Result, error) {
+	count := map[checker.Verdict]int{}
+	for _, r := range s.runs {
+		count[r.Verdict]++
+	}
+	if count[checker.Inconclusive] > count[checker.Valid]+count[checker.Invalid] {
+		s.sum.Doubts = append(s.sum.Doubts, history.Doubt{
+			Reason: fmt.Sprintf("%d of %d runs were inconclusive", count[checker.Inconclusive], len(s.runs)), Advice: "see their reports",
+		})
+	}
+	switch s.sum.Verdict = checker.Valid; {
+	case count[checker.Invalid] > 0:
+		s.sum.Verdict = checker.Invalid
+	case len(s.sum.Doubts) > 0:
+		s.sum.Verdict = checker.Inconclusive
+	}
+	result := &Result{Result: &s.sum, Dir: s.dir, Report: filepath.Join(s.dir, IndexFile), Runs: s.runs}
+	return result, errors.Join(
+		writeJSON(filepath.Join(s.dir, ResultsFile), result),
+		writeFile(result.Report, func(w io.Writer) error { return report.WriteIndex(w, &s.sum, s.runs) }))
+}

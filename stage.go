@@ -1,0 +1,59 @@
+package splitvote
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+
+	"github.com/splitvote/splitvote/nemesis/agent"
+	"github.com/splitvote/splitvote/nemesis/agent/workspace"
+	"github.com/splitvote/splitvote/nemesis/cluster"
+)
+
+// stage holds the hosts of a run. With reused, it keeps them for the next run
+// that they fit, which saves starting containers. The zero value is empty.
+type stage struct {
+	reused bool
+
+	runtime Runtime
+	order   agent.Order
+	space   *workspace.Workspace
+	hosts   cluster.Runtime
+	spoilt  bool // a run failed on these hosts
+}
+
+// provide makes sure of hosts for the order, and returns it with their token.
+func (s *stage) provide(ctx context.Context, runtime Runtime, order agent.Order) (_ agent.Order, err error) {
+	have := s.order
+	fits := s.hosts != nil && !s.spoilt && runtime == s.runtime && slices.Equal(have.Nodes, order.Nodes) &&
+		have.Program == order.Program && have.Ports == order.Ports && have.Front == order.Front && (have.Disk || !order.Disk)
+	if !fits {
+		if err := s.close(); err != nil {
+			return order, err
+		}
+		if s.space, err = workspace.New(); err != nil {
+			return order, err
+		}
+		s.runtime, s.order, s.spoilt = runtime, order, false
+		s.order.Token = rand.Text()
+		hosts, err := runtime.start(ctx, s.space, s.order)
+		if err != nil {
+			return order, err
+		}
+		s.hosts = hosts
+	}
+	order.Token = s.order.Token
+	return order, nil
+}
+
+func (s *stage) close() (err error) {
+	if s.hosts != nil {
+		err = s.hosts.Close()
+	}
+	if s.space != nil {
+		err = errors.Join(err, s.space.Close())
+	}
+	s.hosts, s.space = nil, nil
+	return err
+}
