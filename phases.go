@@ -116,7 +116,7 @@ func (r *run) awaitCommits(ctx context.Context, patience time.Duration) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	wanted := r.driver.Counts().Committed + flowing
-	for r.driver.Counts().Committed < wanted && r.recorder.crash.Load() == nil {
+	for (r.driver.Counts().Committed < wanted || !r.driver.Inclusive()) && r.recorder.crash.Load() == nil {
 		if !sleep(ctx, 5*time.Millisecond) {
 			return
 		}

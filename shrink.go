@@ -52,6 +52,8 @@ type shrinker struct {
 const (
 	firstTries = 5
 	finalTries = 5
+	// aftermath is kept after the last fault: many failures need load once it is healed.
+	aftermath = 500 * time.Millisecond
 	// reserve is the share of the budget that is left for the final tries.
 	reserve = 6
 )
@@ -137,7 +139,7 @@ func (k *shrinker) cutFaults(ctx context.Context) {
 		return k.try(ctx, what, func(t *Test) {
 			i := -1
 			t.Plan.Faults = slices.DeleteFunc(t.Plan.Faults, func(f nemesis.Planned) bool { i++; return doomed(i, &f) })
-			t.Plan.Time = nemesis.Exactly(min(t.Plan.Time.Min, t.Plan.End()))
+			t.Plan.Time = nemesis.Exactly(min(t.Plan.Time.Min, t.Plan.End()+aftermath))
 		})
 	}
 	if len(k.Test.Plan.Faults) == 0 || drop("no faults", func(int, *nemesis.Planned) bool { return true }) {
@@ -165,7 +167,7 @@ func (k *shrinker) cutTime(ctx context.Context) {
 			for i, f := range faults {
 				t.Plan.Faults[i].At = nemesis.Exactly(f.At.Min - faults[0].At.Min)
 			}
-			t.Plan.Time = nemesis.Exactly(t.Plan.End())
+			t.Plan.Time = nemesis.Exactly(t.Plan.Time.Min - faults[0].At.Min)
 		})
 	}
 	// Shorter than this saves little, and makes the failure rarer.

@@ -3,6 +3,7 @@ package checker_test
 import (
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -85,6 +86,15 @@ func TestAnAnomalyTellsItsStory(t *testing.T) {
 		And(HaveField("State", "prepared"), HaveField("Offending", false)),
 		And(HaveField("Line", 8), HaveField("Offending", true)),
 		And(HaveField("Node", "n3"), HaveField("Offending", true))))
+}
+
+func TestAnRMThatIsInNoNewCommitBlocks(t *testing.T) {
+	text := "phase healed; commit n1; ok"
+	for i := range 50 {
+		text += fmt.Sprintf(`; {"process":1,"type":"invoke","f":"commit","value":{"txn":"u%d","votes":{"n1":"yes","n2":"yes"}}}; {"process":1,"type":"fail","f":"commit"}`, i)
+	}
+	NewWithT(t).Expect(check(t, script(plainHeader, text+"; settled n1 n2")).Anomalies).
+		To(HaveExactElements(HaveField("Explanation", HavePrefix("none of the 50 new transactions with n2 committed"))))
 }
 
 func TestAnIDThatTheSystemIssuesTwice(t *testing.T) {

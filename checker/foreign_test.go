@@ -59,7 +59,7 @@ var layouts = []string{
 
 func TestEveryLayoutReadsAlike(t *testing.T) {
 	g := NewWithT(t)
-	for _, text := range layouts {
+	for _, text := range append(layouts, strings.ReplaceAll(layouts[1], "\n", "\r")) {
 		// Wherever the reader's buffer ends, it is within one of these.
 		for _, padding := range []int{0, 64<<10 - len(text)/2, 64<<10 - 20} {
 			padded := strings.Replace(text, "}", strings.Repeat(" ", padding)+"}", strings.Count(text[:2], "{")+strings.Count(text[:1], "["))

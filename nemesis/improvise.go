@@ -48,7 +48,10 @@ func (m improviser) between(least, most float64) float64 {
 
 // someTypes picks each message type with the given chance, and at least one.
 func (m improviser) someTypes(chance float64) (types []string) {
-	for len(types) == 0 && len(m.target.MessageTypes) > 0 {
+	if len(m.target.MessageTypes) == 0 {
+		return []string{"any"} // the fault will be left out
+	}
+	for len(types) == 0 {
 		types = slices.DeleteFunc(slices.Clone(m.target.MessageTypes), func(string) bool { return m.random.Float64() >= chance })
 	}
 	return types

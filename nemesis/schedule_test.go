@@ -3,6 +3,7 @@ package nemesis
 import (
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"regexp"
 	"slices"
@@ -161,6 +162,18 @@ func TestPresets(t *testing.T) {
 	}
 	for _, kind := range Kinds() {
 		g.Expect(seen[kind]).To(BeTrue(), "everything has %s", kind)
+	}
+}
+
+func TestAnImprovisedScheduleSuitsAnyTarget(t *testing.T) {
+	g, bare := NewWithT(t), Target{Nodes: five.Nodes[:2], Lacks: map[Need]string{NeedFraming | NeedDisk | NeedClock: "lacking"}}
+	for seed := range uint64(200) {
+		for _, target := range []Target{five, bare} {
+			plan, err := Improvise(rand.New(rand.NewPCG(seed, 0)), target, 100*time.Millisecond).Plan(target, seed, 2*time.Second)
+			g.Expect(err).NotTo(HaveOccurred())
+			g.Expect(len(plan.Faults) + len(plan.LeftOut)).NotTo(BeZero())
+			g.Expect(plan.For(target)).To(Equal(plan))
+		}
 	}
 }
 

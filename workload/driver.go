@@ -36,6 +36,7 @@ type Driver struct {
 	generator Generator
 	randoms   []*rand.Rand
 	auditors  map[string]*auditor
+	standings map[string]*standing // by RM
 
 	lastProcess, lastName atomic.Int64
 	ended                 [history.Info + 1]atomic.Int64 // by type
@@ -47,7 +48,10 @@ func NewDriver(cfg Config) (*Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Driver{cfg: cfg, generator: generator, auditors: map[string]*auditor{}}
+	d := &Driver{cfg: cfg, generator: generator, auditors: map[string]*auditor{}, standings: map[string]*standing{}}
+	for _, rm := range cfg.RMs {
+		d.standings[rm] = &standing{}
+	}
 	for i := range cfg.Clients {
 		d.randoms = append(d.randoms, rand.New(rand.NewPCG(cfg.Seed, uint64(i))))
 	}
@@ -76,9 +80,27 @@ func (d *Driver) Counts() Counts {
 	return Counts{int(d.ended[history.OK].Load()), int(d.ended[history.Fail].Load()), int(d.ended[history.Info].Load())}
 }
 
+// standing is how an RM has fared since the clients last started.
+type standing struct{ wanted, committed atomic.Bool }
+
+// Inclusive reports whether, since the clients last started, every RM that a
+// transaction wanted has been in one that committed.
+func (d *Driver) Inclusive() bool {
+	for _, s := range d.standings {
+		if s.wanted.Load() && !s.committed.Load() {
+			return false
+		}
+	}
+	return true
+}
+
 // Start starts the clients, at so many transactions a second in all, or with 0
 // unthrottled. stop lets their open operations end, and waits for that.
 func (d *Driver) Start(ctx context.Context, rate float64) (stop func()) {
+	for _, s := range d.standings {
+		s.wanted.Store(false)
+		s.committed.Store(false)
+	}
 	running, cancel := context.WithCancel(ctx)
 	var all sync.WaitGroup
 	for i, random := range d.randoms {
@@ -163,7 +185,13 @@ func (d *Driver) name(ctx context.Context, op *Operation) (string, error) {
 	return namer.Name(ctx, rms)
 }
 
-func (d *Driver) perform(ctx context.Context, process history.Process, op Operation) error {
+func (d *Driver) perform(ctx context.Context, process history.Process, op Operation) (err error) {
+	for _, v := range op.Votes {
+		if s := d.standings[v.RM]; s != nil {
+			s.wanted.Store(true)
+			defer func() { s.committed.CompareAndSwap(false, err == nil) }()
+		}
+	}
 	ctx, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
 	defer cancel()
 	txn, err := d.name(ctx, &op)

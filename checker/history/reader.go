@@ -64,7 +64,7 @@ func (r *Reader) parseHeader(text []byte) error {
 	switch h := r.header; {
 	case h.Format != Format:
 		return fmt.Errorf("the header says format %q, not %q", h.Format, Format)
-	case h.Version != Version:
+	case h.Version != Version && (err == nil || h.Version != 0):
 		return fmt.Errorf("the history has format version %d, and this release reads version %d", h.Version, Version)
 	case err != nil:
 		return fmt.Errorf("malformed header: %w", err)

@@ -14,9 +14,9 @@ import (
 
 var (
 	// firstKey finds the first character in the first map. In JSON it is a quote.
-	firstKey = regexp.MustCompile(`^(?:\s|;.*\n|[\[(,]|#[\w./-]+)*\{\s*(.)`)
+	firstKey = regexp.MustCompile(`^(?:\s|;[^\r\n]*|[\[(,]|#[\w./-]+)*\{\s*(.)`)
 	// laterOp finds a line that looks like the start of another operation.
-	laterOp = regexp.MustCompile(`\n[ \t,]*(#[\w./-]+ ?)?\{`)
+	laterOp = regexp.MustCompile(`[\r\n][ \t,]*(#[\w./-]+ ?)?\{`)
 )
 
 // sourceFor tells the syntax from the start of the text.
@@ -81,7 +81,9 @@ func (v *values) seek() bool {
 		switch b := v.text[0]; {
 		case b == '\n':
 			v.line, inComment = v.line+1, false
-		case inComment, b == ' ', b == '\t', b == '\r', b == ',':
+		case b == '\r':
+			inComment = false
+		case inComment, b == ' ', b == '\t', b == ',':
 		case b == ';':
 			inComment = true
 		case b == '[' && v.closer == 0:

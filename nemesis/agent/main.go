@@ -51,17 +51,20 @@ func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
 
-	for first := true; ctx.Err() == nil; first = false {
-		listener, err := net.Listen("tcp", address)
-		if err != nil {
-			return err
-		}
-		if address = listener.Addr().String(); first {
-			fmt.Println(address)
-		}
-		conn, err := awaitHarness(ctx, listener, token)
-		if err != nil || conn == nil {
-			return err
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	fmt.Println(listener.Addr())
+	for greeted := greetAll(listener, token); ctx.Err() == nil; {
+		var conn net.Conn
+		select {
+		case conn = <-greeted:
+		case <-ctx.Done():
+			return nil
+		case <-time.After(orphanTimeout):
+			return errors.New("no harness connected")
 		}
 		if again, err := serve(ctx, conn, dir); err != nil || !again {
 			return err
@@ -103,10 +106,9 @@ func (w watched) Read(b []byte) (int, error) {
 	return n, err
 }
 
-// awaitHarness returns no connection if the agent is told to end first.
-func awaitHarness(ctx context.Context, listener net.Listener, token string) (net.Conn, error) {
-	defer listener.Close()
-	greeted, slots := make(chan net.Conn, maxGreetings), make(chan struct{}, maxGreetings)
+// greetAll yields the connections that present the token.
+func greetAll(listener net.Listener, token string) <-chan net.Conn {
+	greeted, slots := make(chan net.Conn), make(chan struct{}, maxGreetings)
 	go func() {
 		for {
 			conn, err := listener.Accept()
@@ -117,21 +119,14 @@ func awaitHarness(ctx context.Context, listener net.Listener, token string) (net
 			go func() {
 				if greet(conn, token) {
 					greeted <- conn
-					return
+				} else {
+					_ = conn.Close()
 				}
-				_ = conn.Close()
 				<-slots
 			}()
 		}
 	}()
-	select {
-	case conn := <-greeted:
-		return conn, nil
-	case <-ctx.Done():
-		return nil, nil
-	case <-time.After(orphanTimeout):
-		return nil, errors.New("no harness connected")
-	}
+	return greeted
 }
 
 func greet(conn net.Conn, token string) bool {

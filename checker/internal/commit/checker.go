@@ -22,13 +22,16 @@ type Checker struct {
 
 	calm, healed    span
 	settlements     []settlement
-	healedCommit    bool // a transaction invoked in the healed phase has committed
+	healedCommit    bool            // a transaction invoked in the healed phase has committed
+	healedTries     map[int32]tries // by RM
 	restartsInDoubt int
 	scratch         []vote
 }
 
 // New returns a checker for a history of that run.
-func New(run history.Run) *Checker { return &Checker{run: run} }
+func New(run history.Run) *Checker { return &Checker{run: run, healedTries: map[int32]tries{}} }
+
+type tries struct{ all, committed int }
 
 // moment places a line in the history.
 type moment struct {

@@ -2,6 +2,7 @@ package commit
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -61,16 +62,30 @@ func (c *Checker) Finish(f *finding.Findings, end time.Duration, inDoubt func(fr
 	}
 	if i := slices.IndexFunc(c.settlements, func(s settlement) bool { return c.healed.has(s.from) }); i >= 0 {
 		evidence[nonBlocking]++
-		if !c.healedCommit {
-			f.Add(properties[nonBlocking].name, "no-progress", func() finding.Anomaly {
-				return finding.Anomaly{Explanation: "no new transaction committed after every fault was healed", Time: c.settlements[i].at.time}
-			})
-		}
+		c.judgeProgress(f, c.settlements[i].at)
 	}
 	for p, about := range properties {
 		f.Checked(about.name, about.rule, evidence[p], unit)
 	}
 	second.conclude(f)
+}
+
+// fairTries is how many transactions an RM must have been in for none committing to mean anything.
+const fairTries = 50
+
+func (c *Checker) judgeProgress(f *finding.Findings, at moment) {
+	add := func(explanation string) {
+		f.Add(properties[nonBlocking].name, "no-progress", func() finding.Anomaly { return finding.Anomaly{Explanation: explanation, Time: at.time} })
+	}
+	if !c.healedCommit {
+		add("no new transaction committed after every fault was healed")
+		return
+	}
+	for _, rm := range slices.Sorted(maps.Keys(c.healedTries)) {
+		if tries := c.healedTries[rm]; tries.all >= fairTries && tries.committed == 0 {
+			add(fmt.Sprintf("none of the %d new transactions with %s committed after every fault was healed", tries.all, c.rmNames.Name(rm)))
+		}
+	}
 }
 
 // secondOpinion is Porcupine's part in the verdict.

@@ -139,8 +139,25 @@ func (c *Checker) completeCommit(op *history.Op, id int32, excused bool) error {
 		c.txns.At(opened.txn).excused = excused
 	default:
 	}
+	if c.healed.has(opened.index) {
+		c.countTry(c.txns.At(opened.txn), op.Type == history.OK)
+	}
 	c.note(opened.txn, o)
 	return nil
+}
+
+func (c *Checker) countTry(t *txn, committed bool) {
+	votes := c.votesOf(t, c.scratch[:0])
+	if slices.ContainsFunc(votes, func(v vote) bool { return !v.yes }) {
+		return
+	}
+	for _, v := range votes {
+		tries := c.healedTries[v.rm]
+		if tries.all++; committed {
+			tries.committed++
+		}
+		c.healedTries[v.rm] = tries
+	}
 }
 
 func (c *Checker) status(op *history.Op) error {

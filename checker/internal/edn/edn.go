@@ -46,7 +46,7 @@ func (t *transcoder) next(depth int) (byte, error) {
 		case classes[b] == blank:
 			t.pos++
 		case b == ';':
-			if end := bytes.IndexByte(t.text[t.pos:], '\n'); end >= 0 {
+			if end := bytes.IndexAny(t.text[t.pos:], "\r\n"); end >= 0 {
 				t.pos += end
 			} else {
 				t.pos = len(t.text)
