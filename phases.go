@@ -17,7 +17,9 @@ const (
 	// flowing is how many commits show that the cluster is at work.
 	flowing = 20
 	// degradedLoad is how long clients go on after the leader's death, so that some of their transactions need a new one.
-	degradedLoad  = 300 * time.Millisecond
+	degradedLoad = 300 * time.Millisecond
+	// healedRate is gentle, so that overload cannot pass for a lack of progress.
+	healedRate    = 300
 	leaderTimeout = 100 * time.Millisecond
 )
 
@@ -93,7 +95,7 @@ func (r *run) recover(ctx context.Context, heal func()) {
 		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
 	}
 	r.begin(history.PhaseHealed)
-	stopClients := r.driver.Start(ctx, 0)
+	stopClients := r.driver.Start(ctx, healedRate)
 	r.awaitCommits(ctx, r.Deadline)
 	stopClients()
 	if r.recorder.crash.Load() == nil {

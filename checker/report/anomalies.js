@@ -65,7 +65,7 @@ function drawStory(events) {
     withFaults(events, lanes).map(event => html("tr", { class: event.offending ? "offending" : event.nemesis ? "nemesis" : "" },
       picture(drawStep(event, lanes)),
       html("td", { class: "step" }, event.nemesis ? "" : `${++step}.`),
-      html("td", { class: "when", title: event.line ? `line ${event.line} of the history` : "" }, seconds(event.time)),
+      html("td", { class: "when", title: event.line ? `line ${event.line} of the history` : "" }, timed ? seconds(event.time) : `line ${event.line ?? "?"}`),
       html("td", {}, sentence(event))))));
 }
 
@@ -96,7 +96,7 @@ function showAnomaly(index) {
   byId("detail").replaceChildren(...[
     html("h3", {}, a.cycle ? `${a.kind}: ${a.txn} would have to come before itself` : a.explanation),
     html("p", {}, html("strong", {}, `The rule (${a.property}): `), data.properties.find(p => p.name === a.property)?.rule ?? ""),
-    html("p", { class: "quiet" }, html("a", { href: `#anomaly-${index + 1}` }, `Anomaly ${index + 1}`), ` of the ${data.anomalies.length} listed `, around),
+    html("p", { class: "quiet" }, html("a", { href: `#anomaly-${index + 1}` }, `Anomaly ${index + 1}`), ` of the ${data.anomalies.length} listed `, timed && around),
     a.cycle && drawCycle(a.cycle),
     events.length > 0 && drawStory(events),
     events.some(e => e.message) && html("p", { class: "quiet" }, "W working, P prepared, C committed, A aborted, ∅ no record · ■ log synced · b ballot · ✕ message cut off · bands are faults"),

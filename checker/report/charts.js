@@ -42,10 +42,10 @@ function drawChart(chart, top, x, width) {
   const y = v => top + CHART - share(v) * (CHART - HEAD - 4);
   const path = points => points.map(([time, v], i) =>
     chart.log && !v ? "" : `${i && (!chart.log || points[i - 1][1]) ? "L" : "M"}${x(time).toFixed(1)} ${y(v).toFixed(1)}h.1`).join("");
-  let legendX = Math.min(LEFT + 150, width - 250);
+  let legendX = Math.min(LEFT + 180, width - 250);
   const narrow = width < 560;
   return [
-    [low, chart.log ? Math.sqrt(low * high) : high / 2, high].map(v => [
+    [...new Set([low, chart.log ? 10 ** Math.floor(Math.log10(low * high) / 2) : high / 2, high])].map(v => [
       svg("line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: y(v), y2: y(v) }),
       svg("text", { x: LEFT - 6, y: y(v) + 4, "text-anchor": "end" }, chart.format(v))]).flat(),
     svg("text", { class: "strong", x: narrow ? 0 : LEFT, y: top + 19 }, narrow ? chart.title.split(" ")[0] : chart.title),
@@ -114,6 +114,7 @@ for (const [id, left, right] of [["zoom-in", .25, -.25], ["zoom-out", -.5, .5], 
   byId(id).onclick = () => zoom(from + left * (to - from), to + right * (to - from));
 }
 byId("zoom-reset").onclick = () => zoom(...whole);
+byId("overview").hidden = !timed;
 byId("faults").hidden = !faults.length;
 byId("faults").ontoggle = () => byId("faults").lastElementChild.replaceChildren(table(
   ["#", "At", "For", "Fault", "Effect", "Commits resumed after"],

@@ -12,6 +12,7 @@ const byId = id => document.getElementById(id);
 
 const run = data.overview;
 const faults = run.faults ?? [];
+const timed = run.end > run.start; // some of Jepsen's histories have no times
 const number = n => n.toLocaleString("en");
 const seconds = (time, digits = 3) => ((time - run.start) / 1e9).toFixed(digits) + " s";
 
