@@ -182,6 +182,11 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 		Entry("all at once", "{fault: kill, nodes: all, for: 100ms}"),
 	)
 
+	It("pauses a node that is waiting in vfork", func() {
+		s.ask("n1", "vfork")
+		Expect(s.inject("fault: pause, nodes: n1")()).To(Equal(confirmed))
+	})
+
 	It("crashes a node again and again", func() {
 		lives := map[string]bool{}
 		s.play("{fault: crash-loop, nodes: n1, flap: 400ms, for: 3s}", 3*time.Second)

@@ -95,6 +95,9 @@ func (w *witness) obey(words []string) (string, error) {
 	case "say":
 		fmt.Println(words[1])
 		return "ok", nil
+	case "vfork":
+		go vfork()
+		return "ok", nil
 	case "exit":
 		os.Exit(7)
 	case "inbox":

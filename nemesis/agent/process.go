@@ -152,12 +152,19 @@ func (p *process) awaitGone(timeout time.Duration) error {
 
 // awaitStopped reports whether the kernel confirmed the change before the process ended.
 func (p *process) awaitStopped(stopped bool) (bool, error) {
-	for deadline := time.Now().Add(signalTimeout); p.alive(); time.Sleep(200 * time.Microsecond) {
-		if p.stopped.Load() == stopped {
+	const nudgeAfter = 100 * time.Millisecond
+	for began, nudged := time.Now(), time.Now(); p.alive(); time.Sleep(200 * time.Microsecond) {
+		switch {
+		case p.stopped.Load() == stopped:
 			return true, nil
-		}
-		if time.Now().After(deadline) {
+		case time.Since(began) > signalTimeout:
 			return false, fmt.Errorf("the server did not heed the signal within %s", signalTimeout)
+		case stopped && time.Since(nudged) > nudgeAfter:
+			// A process in vfork cannot stop before its child has moved on, and the signal stopped the child.
+			p.signal(syscall.SIGCONT)
+			time.Sleep(nudgeAfter / 10)
+			p.signal(syscall.SIGSTOP)
+			nudged = time.Now()
 		}
 	}
 	return false, nil

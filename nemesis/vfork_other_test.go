@@ -1,0 +1,5 @@
+//go:build !linux
+
+package nemesis_test
+
+func vfork() {}
