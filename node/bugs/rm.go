@@ -28,7 +28,7 @@ var noRedrive = filtered(func(f *filter) {
 var forgetEarly = filtered(func(f *filter) {
 	const revived = protocol.TxnID(1) << 56 // an epoch that no node reaches
 	f.in = func(m *protocol.Message) bool {
-		if m.Kind.AboutTxn() && f.Machine.State(m.Txn.ID) == protocol.Forgotten {
+		if m.Kind.AboutTxn() && f.State(m.Txn.ID) == protocol.Forgotten {
 			m.Txn.ID |= revived
 		}
 		return true

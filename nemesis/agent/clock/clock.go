@@ -18,7 +18,7 @@ import (
 // Variable names the file.
 const Variable = "SPLITVOTE_CLOCK"
 
-// SeenSuffix, after the file's path, names the server's answer.
+// SeenSuffix follows the file's path to name the server's answer.
 const SeenSuffix = ".seen"
 
 const pollInterval = 10 * time.Millisecond
