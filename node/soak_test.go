@@ -49,14 +49,18 @@ func BenchmarkFootprint(b *testing.B) {
 	}
 }
 
+// commitMany keeps a steady rate. A node holds the transactions of the last
+// Retain, so two footprints can only be compared under the same load.
 func commitMany(b *testing.B, c *testCluster, txns int) {
-	const clients = 512
+	const clients, interval = 512, time.Second / 6000
+	began := time.Now()
 	var committed, tries atomic.Int64
 	var all sync.WaitGroup
 	for i := range clients {
 		all.Go(func() {
 			parts := work(c.Members[i%3].Name, "", c.Members[(i+1)%3].Name, "", c.Members[(i+2)%3].Name, "")
-			for committed.Load() < int64(txns) && tries.Add(1) < 3*int64(txns) {
+			for committed.Load() < int64(txns) && tries.Load() < 3*int64(txns) {
+				time.Sleep(time.Until(began.Add(time.Duration(tries.Add(1)) * interval)))
 				if result, _ := c.client.Commit(b.Context(), parts, node.Options{}); result.Outcome == node.Committed {
 					committed.Add(1)
 				}
