@@ -189,10 +189,12 @@ func TestARestartReusesNeitherABallotNorAnID(t *testing.T) {
 	}
 	b.commit(Part{RM: 3}, Part{RM: 4})
 	var ids []TxnID
-	for range 3 {
+	for _, compacted := range []bool{false, true, false} {
 		b.pass(2 * timeout)
 		ids = append(ids, b.newID(0))
-		b.logs[0] = b.nodes[0].Snapshot()
+		if compacted {
+			b.logs[0] = b.nodes[0].Snapshot()
+		}
 		b.restart(0)
 	}
 	g.Expect(ballots).To(Equal([]Ballot{64, 128, 192}))
