@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Prints the table of docs/evidence.md: how soon a bare hunt finds each planted bug, and what it shrinks to.
+# Prints a Markdown table of how soon a bare hunt finds each planted bug, and what it shrinks to.
 # SEEDS, BUDGET and SHRINK (a budget, or "no") change the effort; BUGS picks some.
 set -euo pipefail
 bin=$1
