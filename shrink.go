@@ -142,8 +142,8 @@ func (k *shrinker) cutFaults(ctx context.Context) {
 			t.Plan.Time = nemesis.Exactly(min(t.Plan.Time.Min, t.Plan.End()+aftermath))
 		})
 	}
-	if len(k.Test.Plan.Faults) == 0 || drop("no faults", func(int, *nemesis.Planned) bool { return true }) {
-		return
+	if len(k.Test.Plan.Faults) > 0 {
+		drop("no faults", func(int, *nemesis.Planned) bool { return true })
 	}
 	if *k.Test.Survive > 0 {
 		k.try(ctx, "no degraded phase", func(t *Test) { t.Survive = new(0) })

@@ -116,6 +116,14 @@ var _ = Describe("a failing run", func() {
 		Expect(stderr).To(ContainSubstring("runs: 2 of 2 failed"))
 	})
 
+	It("is shrunk for its wrong outcomes before its wrong steps", func() {
+		result := resultOf(`{"properties": [{"name": "stability", "status": "broken", "anomalies": 1}, {"name": "consistency", "status": "broken", "anomalies": 4},
+			{"name": "tcommit", "status": "broken", "anomalies": 5}, {"name": "conformance", "status": "broken", "anomalies": 90}]}`)
+		Expect(harmFirst(&result)).To(Equal([]string{"consistency", "conformance"}))
+		result.Properties = result.Properties[3:]
+		Expect(harmFirst(&result)).To(Equal([]string{"conformance"}))
+	})
+
 	// The fixture is never regenerated.
 	It("has settings of version 1 that still load", func() {
 		Expect(loadRun("testdata/run-v1")).To(And(HaveField("Bug", "no-fsync"), HaveField("Workload", "bank"), HaveField("Conformance", false), HaveField("F", HaveValue(Equal(2)))))

@@ -19,7 +19,7 @@ import (
 type shrinkCommand struct {
 	storedRun
 	Budget   time.Duration `default:"5m" help:"The time after which no more trials begin."`
-	Property string        `placeholder:"NAME" help:"What must still break (default: the property that broke most often)."`
+	Property string        `placeholder:"NAME" help:"What must still break (default: the commonest wrong outcome, or conformance if that does not come back)."`
 	Out      string        `placeholder:"DIR" help:"Where the schedule and the Go test go (default: shrunk, in the run's directory)."`
 	output
 }
@@ -36,25 +36,39 @@ type shrinkResult struct {
 	Command  string `json:"command"`
 }
 
-func (c *shrinkCommand) property() (string, error) {
+// properties lists what to shrink for, in order of preference.
+func (c *shrinkCommand) properties() ([]string, error) {
 	result, err := splitvote.CheckStored(c.Dir, checker.Options{})
 	switch {
 	case err != nil:
-		return "", err
+		return nil, err
 	case result.Verdict != checker.Invalid:
-		return "", fmt.Errorf("the run in %s is %s, so there is no failure to shrink", c.Dir, result.Verdict)
+		return nil, fmt.Errorf("the run in %s is %s, so there is no failure to shrink", c.Dir, result.Verdict)
 	case c.Property == "":
-		most := result.Properties[0]
-		for _, p := range result.Properties {
-			if p.Anomalies > most.Anomalies {
-				most = p
-			}
-		}
-		return most.Name, nil
+		return harmFirst(result), nil
 	case !slices.Contains(result.Broken(), c.Property):
-		return "", fmt.Errorf("the run did not break %q, but %s", c.Property, strings.Join(result.Broken(), ", "))
+		return nil, fmt.Errorf("the run did not break %q, but %s", c.Property, strings.Join(result.Broken(), ", "))
 	}
-	return c.Property, nil
+	return []string{c.Property}, nil
+}
+
+// harmFirst prefers the wrong outcome that came most often. A wrong step comes
+// back more readily, but its shrunk schedule may no longer show what it costs.
+func harmFirst(result *splitvote.Result) (names []string) {
+	const steps, umbrella = "conformance", "tcommit"
+	most := 0
+	for _, p := range result.Properties {
+		if p.Name != steps && p.Name != umbrella && p.Anomalies > most {
+			names, most = []string{p.Name}, p.Anomalies
+		}
+	}
+	if slices.Contains(result.Broken(), steps) {
+		names = append(names, steps)
+	}
+	if len(names) == 0 {
+		return result.Broken()
+	}
+	return names
 }
 
 func (c *shrinkCommand) Run(s *session) error {
@@ -66,7 +80,8 @@ func (c *shrinkCommand) Run(s *session) error {
 		return err
 	}
 	shrink := splitvote.Shrink{Budget: c.Budget}
-	if shrink.Property, err = c.property(); err != nil {
+	properties, err := c.properties()
+	if err != nil {
 		return err
 	}
 	out := cmp.Or(c.Out, filepath.Join(c.Dir, "shrunk"))
@@ -81,10 +96,19 @@ func (c *shrinkCommand) Run(s *session) error {
 	}
 	test.Out, test.Progress = out, s.stderr
 	shrink.Test = test
-	fmt.Fprintf(s.stderr, "shrinking %d faults in %s, while %s still breaks\n", len(test.Plan.Faults), test.Plan.Time, shrink.Property)
-	shrunk, err := shrink.Run(s.ctx)
-	if errors.Is(err, splitvote.ErrNotReproduced) {
+	var shrunk *splitvote.Shrunk
+	deadline := time.Now().Add(c.Budget)
+	for _, shrink.Property = range properties {
+		fmt.Fprintf(s.stderr, "shrinking %d faults in %s, while %s still breaks\n", len(test.Plan.Faults), test.Plan.Time, shrink.Property)
+		if shrunk, err = shrink.Run(s.ctx); !errors.Is(err, splitvote.ErrNotReproduced) {
+			break
+		}
 		fmt.Fprintln(s.stderr, "splitvote:", err)
+		if shrink.Budget = time.Until(deadline); shrink.Budget <= 0 {
+			break
+		}
+	}
+	if errors.Is(err, splitvote.ErrNotReproduced) {
 		s.status = exitInconclusive
 		return nil
 	} else if err != nil {
@@ -95,8 +119,12 @@ func (c *shrinkCommand) Run(s *session) error {
 		return err
 	}
 	return show(s, c.output, result, func(w io.Writer) error {
+		faults := shrunk.Test.Plan.YAML()
+		if dead := *shrunk.Test.Survive; dead > 0 {
+			faults += fmt.Sprintf("# then the degraded phase kills %d of the coordinators, and the heal restarts them\n", dead)
+		}
 		_, err := fmt.Fprintf(w, "%s\n%s broke in %d of %d further runs\nrun it: %s\nschedule: %s\nGo test: %s\n",
-			shrunk.Test.Plan.YAML(), result.Property, result.Failed, result.Tried, result.Command, result.Schedule, result.Test)
+			faults, result.Property, result.Failed, result.Tried, result.Command, result.Schedule, result.Test)
 		return err
 	})
 }
