@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
@@ -31,7 +32,7 @@ func (r *run) runPhases(ctx context.Context) error {
 	r.begin(history.PhaseCalm)
 	stopReporting := r.progress.report(r.Progress, r.driver)
 	stopClients := r.driver.Start(ctx, r.Rate)
-	if sleep(ctx, r.Calm) {
+	if ctxtime.Sleep(ctx, r.Calm) {
 		r.begin(history.PhaseFaults)
 		r.nemesis.Run(ctx, r.plan)
 	}
@@ -81,7 +82,7 @@ func (r *run) degrade(ctx context.Context, stopClients func()) (heal func()) {
 	others := slices.DeleteFunc(target.Coordinators, func(node string) bool { return node == leader })
 	dead := append([]string{leader}, others...)[:*r.Survive]
 	heal = r.nemesis.Inject(ctx, nemesis.Planned{ID: len(r.plan.Faults) + 1, Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: dead}})
-	sleep(ctx, degradedLoad)
+	ctxtime.Sleep(ctx, degradedLoad)
 	stopClients()
 	r.settle(ctx, slices.DeleteFunc(target.RMs, func(rm string) bool { return slices.Contains(dead, rm) }))
 	return heal
@@ -119,7 +120,7 @@ func (r *run) awaitCommits(ctx context.Context, patience time.Duration) {
 	defer cancel()
 	wanted := r.driver.Counts().Committed + flowing
 	for (r.driver.Counts().Committed < wanted || !r.driver.Inclusive()) && r.recorder.crash.Load() == nil {
-		if !sleep(ctx, 5*time.Millisecond) {
+		if !ctxtime.Sleep(ctx, 5*time.Millisecond) {
 			return
 		}
 	}

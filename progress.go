@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -44,7 +45,7 @@ func (p *progress) report(w io.Writer, driver *workload.Driver) (stop func()) {
 	var reporting sync.WaitGroup
 	reporting.Go(func() {
 		for more := true; more; {
-			more = sleep(ctx, time.Second-time.Since(began)%time.Second)
+			more = ctxtime.Sleep(ctx, time.Second-time.Since(began)%time.Second)
 			counts := driver.Counts()
 			p.mu.Lock()
 			line := fmt.Sprintf("%4.0fs %-8s %7d committed %6d aborted %4d unknown %4d faults  %s",

@@ -11,6 +11,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/cluster"
@@ -186,17 +187,9 @@ func (r *run) startServers(ctx context.Context) error {
 				return fmt.Errorf("the server of %s stopped as it started (%s):\n%s", exit.Node, exit.Status, strings.Join(exit.Output, "\n"))
 			case err == nil:
 				return nil
-			case !sleep(ctx, 10*time.Millisecond):
+			case !ctxtime.Sleep(ctx, 10*time.Millisecond):
 				return fmt.Errorf("not ready: %w: %w", context.Cause(ctx), err)
 			}
 		}
 	})
-}
-
-func sleep(ctx context.Context, d time.Duration) (completed bool) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

@@ -43,7 +43,7 @@ func (c *conditions) push(hosts []*cluster.Host) error {
 
 // probed reports whether the rule is in the firewalls, and so is confirmed by probes and not by hits.
 func (c *conditions) probed(r *rule.Rule) bool {
-	return c.cluster.Firewalled() && r.Action.Severs() && !slices.ContainsFunc(r.Links, func(l rule.Link) bool { return l.From == rule.Clients })
+	return c.cluster.Firewalled() && r.SeversNodes()
 }
 
 func (c *conditions) add(r rule.Rule) outcome {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/nemesis/cluster"
@@ -55,7 +56,7 @@ func (n *Nemesis) Run(ctx context.Context, plan *Plan) {
 	var faults sync.WaitGroup
 	var running []*playing
 	for _, f := range plan.Faults {
-		if !sleep(phase, time.Until(start.Add(f.At.Min))) {
+		if !ctxtime.Sleep(phase, time.Until(start.Add(f.At.Min))) {
 			break
 		}
 		running = slices.DeleteFunc(running, (*playing).over)
@@ -111,15 +112,6 @@ func (n *Nemesis) Up() (up []string) {
 	return up
 }
 
-func sleep(ctx context.Context, d time.Duration) (completed bool) {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
-}
-
 func (n *Nemesis) resolve(ctx context.Context, f Planned) Planned {
 	if f.mentionsLeader() {
 		f.Fault = f.withLeader(n.cfg.Leader(ctx, n.Up()), n.names)
@@ -146,9 +138,9 @@ func (n *Nemesis) play(ctx context.Context, f Planned) {
 	release()
 	lasting, cancel := context.WithTimeout(ctx, f.For.Min)
 	defer cancel()
-	for f.Flap.Min > 0 && sleep(lasting, f.Flap.Min) {
+	for f.Flap.Min > 0 && ctxtime.Sleep(lasting, f.Flap.Min) {
 		heal()
-		if !sleep(lasting, f.Flap.Min) {
+		if !ctxtime.Sleep(lasting, f.Flap.Min) {
 			return
 		}
 		heal = n.begin(f)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 )
 
 const (
@@ -65,7 +66,7 @@ func (a *auditor) keep(txns ...*watchedTxn) {
 }
 
 func (a *auditor) watch(ctx context.Context) {
-	for sleep(ctx, pollInterval) {
+	for ctxtime.Sleep(ctx, pollInterval) {
 		_, _ = a.poll(ctx, nil) // an RM that does not answer is asked again
 	}
 }

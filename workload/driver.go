@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 )
 
 // refusalPause keeps clients from spinning on a cluster that turns them away.
@@ -132,7 +133,7 @@ func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home
 			if now := time.Now(); next.Before(now.Add(-refusalPause)) {
 				next = now
 			}
-			if !sleep(running, time.Until(next)) {
+			if !ctxtime.Sleep(running, time.Until(next)) {
 				return
 			}
 		}
@@ -141,10 +142,10 @@ func (d *Driver) runClient(ctx, running context.Context, random *rand.Rand, home
 		}
 		switch err := d.perform(ctx, process, d.generator.Next(random, home)); {
 		case errors.Is(err, ErrRefused):
-			sleep(running, refusalPause)
+			ctxtime.Sleep(running, refusalPause)
 		case typeOf(err) == history.Info:
 			process = d.newProcess()
-			sleep(running, refusalPause)
+			ctxtime.Sleep(running, refusalPause)
 		}
 	}
 }
@@ -225,14 +226,4 @@ func (d *Driver) perform(ctx context.Context, process history.Process, op Operat
 	d.ended[line.Type].Add(1)
 	watched.ended.Store(true)
 	return err
-}
-
-func sleep(ctx context.Context, d time.Duration) (completed bool) {
-	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err() == nil
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/ctxtime"
 )
 
 const (
@@ -30,7 +31,7 @@ func (d *Driver) ReadData(ctx context.Context, patience time.Duration) {
 	for _, op := range d.generator.Final() {
 		group.Go(func() error {
 			for deadline := time.Now().Add(patience); !gaveUp.Load(); {
-				if err := d.perform(ctx, d.newProcess(), op); err == nil || time.Now().After(deadline) || !sleep(ctx, settleInterval) {
+				if err := d.perform(ctx, d.newProcess(), op); err == nil || time.Now().After(deadline) || !ctxtime.Sleep(ctx, settleInterval) {
 					gaveUp.CompareAndSwap(false, err != nil)
 					return err
 				}
@@ -90,7 +91,7 @@ func (d *Driver) eachAuditor(ctx context.Context, rms []string, judge bool, do f
 func (a *auditor) readBy(ctx context.Context, ids []string, deadline time.Time) ([]history.State, error) {
 	for {
 		states, err := a.read(ctx, ids)
-		if err == nil || time.Now().After(deadline) || !sleep(ctx, settleInterval) {
+		if err == nil || time.Now().After(deadline) || !ctxtime.Sleep(ctx, settleInterval) {
 			return states, err
 		}
 	}
@@ -111,7 +112,7 @@ func (a *auditor) settle(ctx context.Context, deadline time.Time) ([]string, err
 	}
 	for {
 		for wait := settleInterval; ; wait = min(wait*5/4, maxSettleInterval) {
-			if undecided, err := a.poll(ctx, saw); undecided == 0 && err == nil || time.Now().After(deadline) || !sleep(ctx, wait) {
+			if undecided, err := a.poll(ctx, saw); undecided == 0 && err == nil || time.Now().After(deadline) || !ctxtime.Sleep(ctx, wait) {
 				break
 			}
 		}

@@ -201,7 +201,7 @@ func (h *host) apply(rules []rule.Rule) (rule.Hits, error) {
 		switch {
 		case slices.Contains(r.Nodes, h.setup.Name):
 			own = append(own, r)
-		case h.firewall != nil && r.Action.Severs() && !slices.ContainsFunc(r.Links, func(l rule.Link) bool { return l.From == rule.Clients }):
+		case h.firewall != nil && r.SeversNodes():
 			for _, link := range r.Links {
 				if link.To == h.setup.Name {
 					blocks = append(blocks, firewall.Block{From: h.setup.Peers[link.From], Reset: r.Action == rule.Reset})

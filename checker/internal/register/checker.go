@@ -85,8 +85,7 @@ func (c *Checker) Observe(op *history.Op, txn int32) error {
 // one value, unless it is a write, and leaves another.
 type operation struct {
 	*call
-	needs, leaves atom.Atom
-	write         bool
+	effect
 }
 
 func (o *operation) uncertain() bool { return o.End == model.Never }

@@ -79,7 +79,7 @@ type search struct {
 func (s *search) step(now state, o *operation) (bool, state) {
 	switch {
 	case o.uncertain() && s.strategy != exact:
-		offers, sort := []byte(now.offers), slices.Index(s.sorts, effect{o.needs, o.leaves, o.write})
+		offers, sort := []byte(now.offers), slices.Index(s.sorts, o.effect)
 		if offers[sort] == 0 || s.strategy == frugal && offers[sort] < 255 {
 			offers[sort]++
 		}
@@ -128,9 +128,9 @@ func (p piece) run(strategy strategy, timeout time.Duration, explain bool) (porc
 	for i := range p.ops {
 		o := &p.ops[i]
 		history[i] = porcupine.Operation{Input: o, Call: int64(o.Begin), Return: int64(o.End)}
-		if e := (effect{o.needs, o.leaves, o.write}); o.uncertain() && strategy != exact {
-			if history[i].Return = history[i].Call; !slices.Contains(s.sorts, e) {
-				s.sorts = append(s.sorts, e)
+		if o.uncertain() && strategy != exact {
+			if history[i].Return = history[i].Call; !slices.Contains(s.sorts, o.effect) {
+				s.sorts = append(s.sorts, o.effect)
 			}
 		}
 	}

@@ -54,6 +54,11 @@ type Rule struct {
 	Rate   float64
 }
 
+// SeversNodes reports whether the rule is a partition between nodes, which a firewall can make.
+func (r *Rule) SeversNodes() bool {
+	return r.Action.Severs() && !slices.ContainsFunc(r.Links, func(l Link) bool { return l.From == Clients })
+}
+
 // Covers reports whether the rule applies to the link.
 func (r *Rule) Covers(link Link) bool { return slices.Contains(r.Links, link) }
 

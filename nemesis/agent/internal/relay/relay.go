@@ -30,7 +30,6 @@ type Relay struct {
 	sending func(messageType byte) bool
 
 	mu       sync.Mutex
-	rules    []rule.Rule
 	changed  chan struct{} // closed when the rules or the gate change
 	hits     rule.Hits
 	random   *rand.Rand
@@ -117,7 +116,7 @@ func (r *Relay) Apply(rules []rule.Rule) rule.Hits {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	hits := r.hits
-	r.rules, r.hits = rules, rule.Hits{}
+	r.hits = rule.Hits{}
 	for _, l := range r.lanes {
 		l.rules = nil
 		for i := range rules {
