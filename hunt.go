@@ -60,7 +60,7 @@ func (h Hunt) Run(ctx context.Context) (_ *Result, err error) {
 	}
 	var (
 		steer    steering
-		hosts    = stage{reused: true}
+		hosts    = stage{reused: true, enough: invalid}
 		deadline = time.Now().Add(h.Budget)
 		runs     *series
 	)
@@ -127,7 +127,7 @@ func Repeat(ctx context.Context, test Test, times int) (_ *Result, err error) {
 	if err != nil {
 		return nil, err
 	}
-	hosts := stage{reused: true}
+	hosts := stage{reused: true, enough: invalid}
 	defer func() { err = errors.Join(err, hosts.close()) }()
 	for i := range times {
 		if _, err := runs.run(ctx, &hosts, test, fmt.Sprint("run-", i+1)); err != nil {

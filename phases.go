@@ -41,11 +41,15 @@ func (r *run) runPhases(ctx context.Context) error {
 		stopClients()
 		stopClients = r.driver.Start(ctx, 0)
 	}
-	heal := r.degrade(ctx, stopClients)
-	if ctx.Err() == nil {
-		r.recover(ctx, heal)
+	waiting, stopLooking := r.lookOut(ctx)
+	heal := r.degrade(waiting, stopClients)
+	if waiting.Err() == nil {
+		r.recover(waiting, heal)
 	} else {
 		heal()
+	}
+	if stopLooking(); r.condemned.Load() {
+		r.recorder.doubt("the run had failed already, so it did not wait for the RMs to settle", "replay it to see that too")
 	}
 	stopReporting()
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
@@ -88,6 +89,8 @@ type run struct {
 	driver   *workload.Driver
 	nemesis  *nemesis.Nemesis
 	progress progress
+	// condemned says that the lookout has seen enough.
+	condemned atomic.Bool
 }
 
 // record brings the cluster up, runs the phases, and takes it down again.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -67,7 +68,8 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 		return nil, err
 	}
 	s.Budget = cmp.Or(s.Budget, DefaultShrinkBudget)
-	k := &shrinker{Shrink: s, hosts: stage{reused: true}, deadline: time.Now().Add(s.Budget - s.Budget/reserve), progress: s.Test.Progress, needed: 2}
+	k := &shrinker{Shrink: s, deadline: time.Now().Add(s.Budget - s.Budget/reserve), progress: s.Test.Progress, needed: 2}
+	k.hosts = stage{reused: true, enough: k.broke}
 	defer func() { err = errors.Join(err, k.hosts.close()) }()
 	for ; !k.fails(ctx, k.Test); k.misses++ {
 		if k.err != nil || k.misses+1 == firstTries {
@@ -103,8 +105,10 @@ func (k *shrinker) fails(ctx context.Context, test Test) bool {
 	var result *Result
 	result, k.err = k.hosts.run(ctx, test)
 	k.err = errors.Join(k.err, os.RemoveAll(test.Out), ctx.Err())
-	return k.err == nil && slices.Contains(result.Broken(), k.Property)
+	return k.err == nil && k.broke(result.Result)
 }
+
+func (k *shrinker) broke(r *checker.Result) bool { return slices.Contains(r.Broken(), k.Property) }
 
 // try makes the change if the test then fails reliably enough.
 func (k *shrinker) try(ctx context.Context, what string, change func(t *Test)) bool {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/agent/workspace"
 	"github.com/splitvote/splitvote/nemesis/cluster"
@@ -15,6 +16,8 @@ import (
 // that they fit, which saves starting containers. The zero value is empty.
 type stage struct {
 	reused bool
+	// enough, if set, says that a history so far shows all that is wanted of its run.
+	enough func(*checker.Result) bool
 
 	runtime Runtime
 	order   agent.Order

@@ -79,11 +79,11 @@ func newStore(name string, spread Spread, client Client, rms []string) (*store, 
 	s := &store{Spread: spread, rms: rms}
 	s.joining, _ = client.(JoiningTransactor)
 	var ok bool
-	switch s.transactor, ok = client.(Transactor); {
-	case !ok:
+	if s.transactor, ok = client.(Transactor); !ok {
 		return nil, fmt.Errorf("the %s workload needs a workload.Transactor, and %T is none", name, client)
-	case spread.validate() != nil:
-		return nil, spread.validate()
+	}
+	if err := spread.validate(); err != nil {
+		return nil, err
 	}
 	total := 0.0
 	for rank := range s.Keys {

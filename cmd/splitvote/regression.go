@@ -37,19 +37,20 @@ func TestRegression(t *testing.T) {
 	splitvote.Check(t, splitvote.Test{
 		System: system, Runtime: %q, Schedule: schedule, Seed: %d, Time: %d * time.Millisecond,
 		Workload: %#v,
-		Clients: %d, Rate: %g, Survive: new(%d),
+		Clients: %d, Rate: %g, Survive: new(%d), Deadline: %d * time.Millisecond,
 	})
 }
 `
 
 // regressionTest returns a Go test that fails for as long as the bug is there.
 func regressionTest(run *runCommand, test splitvote.Test) ([]byte, error) {
-	schedule := strconv.Quote(test.Plan.YAML())
-	if text := test.Plan.YAML(); !strings.Contains(text, "`") {
+	text := test.Plan.YAML()
+	schedule := strconv.Quote(text)
+	if !strings.Contains(text, "`") {
 		schedule = "`\n" + text + "`"
 	}
 	protocol := map[string]string{"paxos": "Paxos", "faster": "Faster", "2pc": "TwoPhase"}[run.Protocol]
 	return format.Source(fmt.Appendf(nil, regressionSource, schedule,
 		protocol, run.Nodes, test.System.F, run.Apart, run.Timeout.Milliseconds(), run.Bug, !run.Conformance,
-		run.Runtime, test.Seed, run.Time.Milliseconds(), test.Workload, test.Clients, test.Rate, *test.Survive))
+		run.Runtime, test.Seed, run.Time.Milliseconds(), test.Workload, test.Clients, test.Rate, *test.Survive, test.Deadline.Milliseconds()))
 }

@@ -71,9 +71,10 @@ func (a *audit) checkReads() {
 		if seen := sum(balances); seen != total {
 			a.report(totalProperty, "wrong-total", read, -1, func() string { return fmt.Sprintf("a total of %d, not %d", seen, total) })
 		}
-		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount < 0 }); i >= 0 && balances[i].amount == noBalance {
+		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount == noBalance }); i >= 0 {
 			a.report(totalProperty, "nil-balance", read, balances[i].account, func() string { return "no balance in account " + a.accounts.Name(balances[i].account) })
-		} else if i >= 0 && !a.params.AllowNegative {
+		}
+		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount < 0 && b.amount != noBalance }); i >= 0 && !a.params.AllowNegative {
 			a.report(overdraftProperty, "negative-balance", read, balances[i].account, func() string {
 				return fmt.Sprintf("%d in account %s", balances[i].amount, a.accounts.Name(balances[i].account))
 			})
