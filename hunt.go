@@ -21,7 +21,7 @@ const DefaultBudget = 10 * time.Minute
 // Hunt describes many short, varied runs.
 type Hunt struct {
 	// Vary returns the test for a seed. It draws the system's shape, its time-outs
-	// and the workload from random alone, so that the hunt can ask for a shape
+	// and the workload from random, so that the hunt can ask for a shape
 	// again. What it leaves unset, the schedule above all, the hunt fills in.
 	Vary func(random *rand.Rand, seed uint64) (Test, error)
 

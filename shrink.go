@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -44,7 +45,7 @@ type shrinker struct {
 	hosts    stage
 	deadline time.Time
 	progress io.Writer
-	// needed is how many failures in a row make a candidate the new best, and
+	// needed is the weight of failures that makes a candidate the new best, and
 	// misses how many passes it is forgiven: a rare failure gets more chances.
 	needed, misses int
 	err            error
@@ -53,6 +54,8 @@ type shrinker struct {
 const (
 	firstTries = 5
 	finalTries = 5
+	// A run with often anomalies or more weighs heavy.
+	often, heavy = 4, 2
 	// aftermath is kept after the last fault: many failures need load once it is healed.
 	aftermath = 500 * time.Millisecond
 	// reserve is the share of the budget that is left for the final tries.
@@ -68,10 +71,10 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 		return nil, err
 	}
 	s.Budget = cmp.Or(s.Budget, DefaultShrinkBudget)
-	k := &shrinker{Shrink: s, deadline: time.Now().Add(s.Budget - s.Budget/reserve), progress: s.Test.Progress, needed: 2}
+	k := &shrinker{Shrink: s, deadline: time.Now().Add(s.Budget - s.Budget/reserve), progress: s.Test.Progress, needed: 2 * heavy}
 	k.hosts = stage{reused: true, enough: k.broke}
 	defer func() { err = errors.Join(err, k.hosts.close()) }()
-	for ; !k.fails(ctx, k.Test); k.misses++ {
+	for ; k.weigh(ctx, k.Test) == 0; k.misses++ {
 		if k.err != nil || k.misses+1 == firstTries {
 			return nil, cmp.Or(k.err, fmt.Errorf("%w: %s held in %d runs", ErrNotReproduced, s.Property, firstTries))
 		}
@@ -83,7 +86,7 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 
 	shrunk := &Shrunk{Test: k.Test}
 	for k.deadline = k.deadline.Add(s.Budget / reserve); shrunk.Tried < finalTries && k.going(ctx); shrunk.Tried++ {
-		if k.fails(ctx, k.Test) {
+		if k.weigh(ctx, k.Test) > 0 {
 			shrunk.Failed++
 		}
 	}
@@ -97,15 +100,24 @@ func (k *shrinker) going(ctx context.Context) bool {
 	return k.err == nil && ctx.Err() == nil && time.Now().Before(k.deadline)
 }
 
-func (k *shrinker) fails(ctx context.Context, test Test) bool {
+// weigh runs a test, and returns 0 if the property held. A run that broke it often
+// will probably do so again, and so weighs more than one that only just did.
+func (k *shrinker) weigh(ctx context.Context, test Test) int {
 	test.Progress = nil
 	if test.Out, k.err = makeDirAfter(filepath.Join(test.Out, "trial")); k.err != nil {
-		return false
+		return 0
 	}
 	var result *Result
 	result, k.err = k.hosts.run(ctx, test)
 	k.err = errors.Join(k.err, os.RemoveAll(test.Out), ctx.Err())
-	return k.err == nil && k.broke(result.Result)
+	switch {
+	case k.err != nil || !k.broke(result.Result):
+		return 0
+	case slices.ContainsFunc(result.Properties, func(p finding.Property) bool { return p.Name == k.Property && p.Anomalies >= often }):
+		return heavy
+	default:
+		return 1
+	}
 }
 
 func (k *shrinker) broke(r *checker.Result) bool { return slices.Contains(r.Broken(), k.Property) }
@@ -119,15 +131,14 @@ func (k *shrinker) try(ctx context.Context, what string, change func(t *Test)) b
 	if _, err := candidate.Plan.For(candidate.System.Target()); err != nil {
 		return false
 	}
-	failures := 0
-	for passes := 0; failures < k.needed && passes <= k.misses && k.going(ctx); {
-		if k.fails(ctx, candidate) {
-			failures++
-		} else {
+	weight := 0
+	for passes := 0; weight < k.needed && passes <= k.misses && k.going(ctx); {
+		more := k.weigh(ctx, candidate)
+		if weight += more; more == 0 {
 			passes++
 		}
 	}
-	if failures < k.needed {
+	if weight < k.needed {
 		return false
 	}
 	k.Test = candidate
@@ -188,7 +199,7 @@ func (k *shrinker) cutTime(ctx context.Context) {
 
 // cutNodes and cutLoad take chances away from a race, so they ask for more proof.
 func (k *shrinker) cutNodes(ctx context.Context) {
-	k.needed, k.misses = 4, 0
+	k.needed, k.misses = 3*heavy, 0
 	for _, system := range k.Smaller {
 		if k.try(ctx, "fewer nodes", func(t *Test) {
 			t.System = system

@@ -9,8 +9,8 @@ import (
 // recipe is the seeds from which a hunt makes up one test.
 type recipe struct{ shape, faults uint64 }
 
-// steering picks a hunt's next recipe. Half of the time it varies an earlier one,
-// preferring those that reached what few others have.
+// steering picks a hunt's next recipe: a fresh one, or a variation of one that
+// reached what few others have.
 type steering struct {
 	tried []triedRecipe
 	total map[string]int
@@ -19,6 +19,7 @@ type steering struct {
 type triedRecipe struct {
 	recipe
 	reached []finding.Reach
+	varied  int
 }
 
 // remembered bounds the recipes that are kept, and warmUp is how many are fresh at first.
@@ -31,34 +32,41 @@ func (s *steering) learn(r recipe, reached []finding.Reach) {
 	for _, reach := range reached {
 		s.total[reach.Name] += reach.Count
 	}
-	s.tried = append(s.tried[max(len(s.tried)-remembered, 0):], triedRecipe{r, reached})
+	s.tried = append(s.tried[max(len(s.tried)-remembered, 0):], triedRecipe{recipe: r, reached: reached})
 }
 
-// rarity is the sum of a run's shares of all that was reached, squared so that
+// promise is the sum of a run's shares of all that was reached, squared so that
 // owning one rare situation counts for more than a little of every common one.
-func (s *steering) rarity(t triedRecipe) (score float64) {
+// It fades as the recipe is varied, or one lucky run would take the hunt over.
+func (s *steering) promise(t *triedRecipe) (score float64) {
 	for _, reach := range t.reached {
 		share := float64(reach.Count) / float64(s.total[reach.Name]+1)
 		score += share * share
 	}
-	return score
+	return score / float64(1+t.varied)
 }
 
 func (s *steering) next(random *rand.Rand) recipe {
-	fresh, sum := recipe{random.Uint64(), random.Uint64()}, 0.0
+	fresh := recipe{random.Uint64(), random.Uint64()}
 	if len(s.tried) < warmUp || random.IntN(2) == 0 {
 		return fresh
 	}
-	chosen := fresh
-	for _, t := range s.tried {
-		score := s.rarity(t)
+	// A fresh recipe is in the draw too, and wins where no run stands out.
+	var chosen *triedRecipe
+	sum := 1 / float64(len(s.tried))
+	for i := range s.tried {
+		score := s.promise(&s.tried[i])
 		if sum += score; random.Float64()*sum < score {
-			chosen = t.recipe
+			chosen = &s.tried[i]
 		}
 	}
-	// The plan is drawn anew in any case, from the run's own seed.
-	if random.IntN(2) == 0 {
-		chosen.shape = fresh.shape
+	if chosen == nil {
+		return fresh
 	}
-	return chosen
+	chosen.varied++
+	// The plan is drawn anew in any case, from the run's own seed.
+	if random.IntN(3) == 0 {
+		return chosen.recipe
+	}
+	return recipe{fresh.shape, chosen.faults}
 }

@@ -21,6 +21,9 @@ func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedul
 		{0.75, m.lateMessages}, {0.8, m.lostMessages}, {0.35, m.lostMessages}, {0.5, m.lateTypes},
 	}
 	var steps []Step
+	if len(target.MessageTypes) > 0 && len(target.Coordinators) > 1 && random.Float64() < stormChance {
+		steps = m.storm()
+	}
 	for len(steps) < 2 {
 		for _, theme := range themes {
 			if random.Float64() < theme.chance {
@@ -30,6 +33,8 @@ func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedul
 	}
 	return &Schedule{Steps: []Step{{Overlap: steps}}}
 }
+
+const stormChance = 0.25
 
 type improviser struct {
 	random  *rand.Rand
@@ -117,6 +122,24 @@ func (m improviser) lostMessages() Step {
 		return m.throughout(Fault{Kind: Drop, Chance: m.between(0.1, 0.35)})
 	}
 	return m.throughout(Fault{Kind: Drop, Types: m.someTypes(0.3), Chance: m.between(0.3, 0.7)})
+}
+
+// storm keeps rival leaders at work over links that lose, double and delay all
+// that they carry. Some mistakes split an outcome only after several such
+// accidents to one transaction, and it takes this many for that to be common.
+func (m improviser) storm() []Step {
+	first, others := m.target.Coordinators[0], without(m.target.Nodes, m.target.Coordinators[0])
+	unheard := []Link{{first, m.target.Coordinators[1]}, {first, others[m.random.IntN(len(others))]}}
+	rivalry := []Fault{
+		{Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)}, {Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)},
+		{Kind: Partition, Links: slices.Compact(unheard)}, {Kind: CrashLoop, Nodes: theLeader, Flap: m.times(0.5, 2)},
+	}
+	return []Step{
+		m.throughout(rivalry[m.random.IntN(len(rivalry))]),
+		m.throughout(Fault{Kind: Drop, Chance: m.between(0.25, 0.4)}),
+		m.throughout(Fault{Kind: Duplicate, Chance: m.between(0.4, 0.6), Delay: m.times(1, 3)}),
+		m.throughout(Fault{Kind: Reorder, Chance: m.between(0.3, 0.5), Delay: m.times(2, 4)}),
+	}
 }
 
 func (m improviser) lateTypes() Step {

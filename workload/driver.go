@@ -174,6 +174,8 @@ func causeOf(err error) string {
 	}
 }
 
+// name has a time-out of its own. If it ate into the operation's, the client would
+// give up early, and the abort would look like the system's.
 func (d *Driver) name(ctx context.Context, op *Operation) (string, error) {
 	namer, ok := d.cfg.Client.(Namer)
 	if !ok {
@@ -183,6 +185,8 @@ func (d *Driver) name(ctx context.Context, op *Operation) (string, error) {
 	for i, v := range op.Votes {
 		rms[i] = v.RM
 	}
+	ctx, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
+	defer cancel()
 	return namer.Name(ctx, rms)
 }
 
@@ -193,8 +197,6 @@ func (d *Driver) perform(ctx context.Context, process history.Process, op Operat
 			defer func() { s.committed.CompareAndSwap(false, err == nil) }()
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
-	defer cancel()
 	txn, err := d.name(ctx, &op)
 	if err != nil {
 		return ErrRefused // without an id, nothing was asked
@@ -213,6 +215,8 @@ func (d *Driver) perform(ctx context.Context, process history.Process, op Operat
 		}
 	}
 
+	ctx, cancel := context.WithTimeout(ctx, d.cfg.Timeout)
+	defer cancel()
 	result, err := op.Do(ctx, txn)
 
 	line := history.Op{Type: typeOf(err), Value: op.Value}

@@ -35,6 +35,10 @@ type huntCommand struct {
 
 func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
+// workloadsInTurn is not drawn: some bugs show only with data and some only in
+// bulk, so a few runs in a row should have both. Its length is prime, for the shards.
+var workloadsInTurn = []string{"commit", "append", "commit", "bank", "commit", "append", "commit", "register", "commit", "append", "commit"}
+
 // vary draws the flags of one run. A choice that is listed twice is twice as likely.
 func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, error) {
 	run, _ := parseRunFlags(nil)
@@ -45,14 +49,14 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	if run.Protocol == "2pc" && c.Protocol == "" && (c.F != nil && *c.F > 0 || c.Survive != nil && *c.Survive > 0) {
 		run.Protocol = "paxos"
 	}
-	f := min(oneOf(random, 1, 1, 2), (run.Nodes-1)/2)
+	f := min(oneOf(random, 1, 1, 1, 2, 2), (run.Nodes-1)/2)
 	if run.F = c.F; c.F == nil && run.Protocol != "2pc" {
 		run.F = &f
 	}
 	run.Apart = c.F == nil && run.Nodes > 2*f+2 && random.IntN(8) == 0
 	run.Timeout = cmp.Or(c.Timeout, oneOf(random, 90*time.Millisecond, 120*time.Millisecond, 150*time.Millisecond))
-	run.Workload = cmp.Or(c.Workload, oneOf(random, "commit", "commit", "commit", "bank", "append", "append", "register"))
-	run.Clients = cmp.Or(c.Clients, new(oneOf(random, 64, 128, 192)))
+	run.Workload = cmp.Or(c.Workload, workloadsInTurn[seed%uint64(len(workloadsInTurn))])
+	run.Clients = cmp.Or(c.Clients, new(oneOf(random, 128, 320, 512)))
 	if run.Workload != "commit" {
 		// Many keys: a transaction in doubt holds its locks, and those that wait for it test nothing.
 		run.Clients, run.Keys = cmp.Or(c.Clients, new(48)), new(oneOf(random, 64, 160))

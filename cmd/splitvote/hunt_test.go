@@ -120,6 +120,8 @@ var _ = Describe("a failing run", func() {
 		result := resultOf(`{"properties": [{"name": "stability", "status": "broken", "anomalies": 1}, {"name": "consistency", "status": "broken", "anomalies": 4},
 			{"name": "tcommit", "status": "broken", "anomalies": 5}, {"name": "conformance", "status": "broken", "anomalies": 90}]}`)
 		Expect(harmFirst(&result)).To(Equal([]string{"consistency", "conformance"}))
+		result.Properties[1].Anomalies = 2
+		Expect(harmFirst(&result)).To(Equal([]string{"conformance", "consistency"}), "unless they are too few to come back")
 		result.Properties = result.Properties[3:]
 		Expect(harmFirst(&result)).To(Equal([]string{"conformance"}))
 	})

@@ -19,7 +19,7 @@ import (
 type shrinkCommand struct {
 	storedRun
 	Budget   time.Duration `default:"5m" help:"The time after which no more trials begin."`
-	Property string        `placeholder:"NAME" help:"What must still break (default: the commonest wrong outcome, or conformance if that does not come back)."`
+	Property string        `placeholder:"NAME" help:"What must still break (default: the commonest wrong outcome, or conformance if that is rare)."`
 	Out      string        `placeholder:"DIR" help:"Where the schedule and the Go test go (default: shrunk, in the run's directory)."`
 	output
 }
@@ -56,6 +56,7 @@ func (c *shrinkCommand) properties() ([]string, error) {
 // back more readily, but its shrunk schedule may no longer show what it costs.
 func harmFirst(result *splitvote.Result) (names []string) {
 	const steps, umbrella = "conformance", "tcommit"
+	const fluke = 3 // fewer wrong outcomes than this seldom come back
 	most := 0
 	for _, p := range result.Properties {
 		if p.Name != steps && p.Name != umbrella && p.Anomalies > most {
@@ -63,7 +64,9 @@ func harmFirst(result *splitvote.Result) (names []string) {
 		}
 	}
 	if slices.Contains(result.Broken(), steps) {
-		names = append(names, steps)
+		if names = append(names, steps); most < fluke {
+			slices.Reverse(names)
+		}
 	}
 	if len(names) == 0 {
 		return result.Broken()

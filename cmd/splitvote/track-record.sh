@@ -14,6 +14,7 @@ hunt() {
 		began=$SECONDS status=0
 		"$bin" hunt --stop-on-first --budget "${BUDGET:-60s}" --seed "${seed}000" --out "$work/hunt" "$@" >"$work/summary" 2>/dev/null || status=$?
 		times+=($((SECONDS - began)))
+		echo "$* seed ${seed}000: exit $status after $((SECONDS - began)) s" >&2
 		if [ "$status" = 1 ]; then
 			found=$((found + 1))
 			rm -rf "$work/found"
