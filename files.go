@@ -23,6 +23,7 @@ const (
 	SettingsFile = "settings.json"
 	ResultsFile  = "results.json"
 	ReportFile   = "report.html"
+	JUnitFile    = "junit.xml"
 
 	logSuffix = ".log"
 	runsDir   = "splitvote-runs"
@@ -46,7 +47,7 @@ func prepareOut(t *Test) (string, error) {
 	if t.Out == "" {
 		return makeDirAfter(filepath.Join(runsDir, fmt.Sprintf("%s-seed-%d", timestamp(), t.Seed)))
 	}
-	names := []string{HistoryFile, PlanFile, SettingsFile, ResultsFile, ReportFile}
+	names := []string{HistoryFile, PlanFile, SettingsFile, ResultsFile, ReportFile, JUnitFile}
 	for _, node := range t.System.Nodes {
 		names = append(names, node.Name+logSuffix)
 	}
@@ -111,10 +112,11 @@ func CheckStored(path string, opts checker.Options) (*Result, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	attachLogs(checked, filepath.Dir(path))
 	return &Result{Result: checked}, nil
 }
 
-// Save writes results.json and report.html into dir, and notes where they are.
+// Save writes results.json, junit.xml and report.html into dir, and notes where they are.
 func (r *Result) Save(dir string) (err error) {
 	if r.Dir, err = filepath.Abs(dir); err != nil {
 		return err
@@ -125,5 +127,6 @@ func (r *Result) Save(dir string) (err error) {
 	r.Report = filepath.Join(r.Dir, ReportFile)
 	return errors.Join(
 		writeJSON(filepath.Join(r.Dir, ResultsFile), r),
+		writeFile(filepath.Join(r.Dir, JUnitFile), func(w io.Writer) error { return report.WriteJUnit(w, r.Result, nil) }),
 		writeFile(r.Report, func(w io.Writer) error { return report.Write(w, r.Result) }))
 }

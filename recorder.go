@@ -61,7 +61,7 @@ func (r *recorder) output(node string, piece agent.Output) {
 	var text []byte
 	for line := range bytes.Lines(piece.Text) {
 		if !r.event(node, line) {
-			text = fmt.Appendf(text, "%9.3fs %s", r.history.Now().Seconds(), line)
+			text = fmt.Appendf(text, logLineFormat, r.history.Now().Seconds(), line)
 			log.last = append(log.last, string(bytes.TrimRight(line[:min(len(line), lastWordsSize)], "\r\n")))
 			log.last = slices.Delete(log.last, 0, max(len(log.last)-lastWords, 0))
 		}

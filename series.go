@@ -38,7 +38,7 @@ func newSeries(out, name string, progress io.Writer) (_ *series, err error) {
 	if out == "" {
 		out, err = makeDirAfter(filepath.Join(runsDir, timestamp()+"-"+name))
 	} else {
-		err = moveAside(out, []string{IndexFile, ResultsFile}, s.progress)
+		err = moveAside(out, []string{IndexFile, ResultsFile, JUnitFile}, s.progress)
 	}
 	if err == nil {
 		s.dir, err = filepath.Abs(out)
@@ -123,12 +123,17 @@ func (s *series) abandon(ctx context.Context, cause error) (*Result, error) {
 	return result, err
 }
 
-// finish gives the verdict. Some runs of a hunt are too rough to prove anything, but not most.
-func (s *series) finish() (*Result, error) {
+func countVerdicts(runs []report.Run) map[checker.Verdict]int {
 	count := map[checker.Verdict]int{}
-	for _, r := range s.runs {
+	for _, r := range runs {
 		count[r.Verdict]++
 	}
+	return count
+}
+
+// finish gives the verdict. Some runs of a hunt are too rough to prove anything, but not most.
+func (s *series) finish() (*Result, error) {
+	count := countVerdicts(s.runs)
 	if count[checker.Inconclusive] > count[checker.Valid]+count[checker.Invalid] {
 		s.sum.Doubts = append(s.sum.Doubts, history.Doubt{
 			Reason: fmt.Sprintf("%d of %d runs were inconclusive", count[checker.Inconclusive], len(s.runs)), Advice: "see their reports",
@@ -143,5 +148,6 @@ func (s *series) finish() (*Result, error) {
 	result := &Result{Result: &s.sum, Dir: s.dir, Report: filepath.Join(s.dir, IndexFile), Runs: s.runs}
 	return result, errors.Join(
 		writeJSON(filepath.Join(s.dir, ResultsFile), result),
+		writeFile(filepath.Join(s.dir, JUnitFile), func(w io.Writer) error { return report.WriteJUnit(w, &s.sum, s.runs) }),
 		writeFile(result.Report, func(w io.Writer) error { return report.WriteIndex(w, &s.sum, s.runs) }))
 }

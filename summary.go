@@ -56,10 +56,7 @@ func (r *Result) Summary() string {
 		line("doubt", strings.TrimSuffix(doubt.Reason+"; "+doubt.Advice, "; "))
 	}
 	if len(r.Runs) > 0 {
-		count := map[checker.Verdict]int{}
-		for _, run := range r.Runs {
-			count[run.Verdict]++
-		}
+		count := countVerdicts(r.Runs)
 		line("runs", fmt.Sprintf("%d of %d failed, and %d were inconclusive", count[checker.Invalid], len(r.Runs), count[checker.Inconclusive]))
 	}
 	line("verdict", fmt.Sprintf("%s (%d committed, %d aborted, %d unknown, %d faults)",

@@ -152,8 +152,9 @@ func (c *check) finish() (*Result, error) {
 		c.commit.Finish(f, c.overview.End(), c.overview.InDoubt)
 	}
 	commitProperties := len(f.Properties)
+	r.Overview = c.overview.Finish()
 	if c.data != nil {
-		if err := c.data.Finish(f, c.commit); err != nil {
+		if err := c.data.Finish(f, c.commit, r.Overview.Faults); err != nil {
 			return nil, err
 		}
 	}
@@ -171,7 +172,6 @@ func (c *check) finish() (*Result, error) {
 	if c.ignored != nil {
 		c.warn("operations that the model %s lacks were ignored; the first is %.40q on line %d", r.Model, c.ignored.F, c.ignored.Line)
 	}
-	r.Overview = c.overview.Finish()
 	c.judgeFaults()
 	if r.Run != nil {
 		hits := slices.DeleteFunc(slices.Clone(r.Overview.Faults), func(fault overview.Fault) bool { return !fault.HitDoubt })
@@ -190,7 +190,7 @@ func (c *check) finish() (*Result, error) {
 	}
 
 	r.Properties, r.Groups, r.Doubts, r.Warnings = f.Properties, f.Groups, f.Doubts, f.Warnings
-	r.Reached = f.Reached
+	r.Reached, r.Totals, r.Command = f.Reached, f.Totals, c.run.Command
 	r.Anomalies = append([]finding.Anomaly{}, f.Anomalies...)
 	for i := range r.Anomalies {
 		c.completeStory(&r.Anomalies[i])

@@ -24,6 +24,7 @@ func TestBank(t *testing.T) {
 		opening + move + "read {0 6, 1 4}; read {0 4, 1 6}": "",
 		opening + move + "& read {0 4, 1 4}":                "wrong-total",
 		"read {0 10, 1 nil}":                                "nil-balance",
+		"read {0 11, 1 -1, 2 nil}":                          "nil-balance negative-balance",
 		"read {0 11, 1 -1}":                                 "negative-balance",
 		opening + move + "read {0 6, 1 4}":                  "wrong-balance",
 		opening + move + "read {0 2, 1 8}":                  "wrong-balance",

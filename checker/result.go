@@ -44,6 +44,10 @@ type Result struct {
 	Run      *history.Run    `json:"run,omitempty"`
 
 	Overview overview.Overview `json:"-"`
+	// Command repeats the run. It comes from the history's header, if that has one.
+	Command string `json:"-"`
+	// Totals is set under the bank model.
+	Totals *finding.Totals `json:"-"`
 }
 
 // Broken returns the names of the properties that have anomalies.

@@ -22,6 +22,31 @@ type Anomaly struct {
 	Events []Event `json:"events,omitempty"`
 	// Cycle is set where the witness is a cycle of dependencies.
 	Cycle []Edge `json:"cycle,omitempty"`
+	// Log is what the nodes printed at about that time, or of that transaction.
+	Log []LogLine `json:"log,omitempty"`
+	// Porcupine, for a linearizability failure, is Porcupine's HTML page of the operations round it.
+	Porcupine string `json:"-"`
+}
+
+// LogLine is a line of a node's output.
+type LogLine struct {
+	Time time.Duration `json:"time"`
+	Node string        `json:"node"`
+	Text string        `json:"text"`
+}
+
+// Totals is what a bank's reads added up to over time.
+type Totals struct {
+	Expected int64   `json:"expected"`
+	Samples  []Total `json:"samples"`
+}
+
+// Total stands for some reads in a row, of which the first ended at that time and line.
+type Total struct {
+	Time  time.Duration `json:"time"`
+	Line  int           `json:"line"`
+	Least int64         `json:"least"`
+	Most  int64         `json:"most"`
 }
 
 // Edge says why one transaction must come before another.
@@ -46,6 +71,10 @@ type Event struct {
 	Message string   `json:"message,omitempty"`
 	To      []string `json:"to,omitempty"`
 	Repeats int      `json:"repeats,omitempty"`
+	// Type is the message's type, as schedules name it.
+	Type string `json:"type,omitempty"`
+	// Unheeded lists those of To that had cause to act on the message, and never did.
+	Unheeded []string `json:"unheeded,omitempty"`
 	// Streamed marks a change of state that the node itself reported, some time after it happened.
 	Streamed bool `json:"-"`
 	// Offending marks the steps that cannot all be true of a correct system.
@@ -90,6 +119,7 @@ type Findings struct {
 	Doubts     []history.Doubt
 	Warnings   []string
 	Reached    []Reach
+	Totals     *Totals
 }
 
 // Reach counts a situation in which commit bugs hide. A run that never reached

@@ -31,7 +31,9 @@ type Fault struct {
 	Nodes    []string      `json:"nodes,omitempty"`
 	Links    []Link        `json:"links,omitempty"`
 	Detail   string        `json:"detail,omitempty"`
-	Began    time.Duration `json:"began,omitempty"` // when the harness set about the change
+	Types    []string      `json:"types,omitempty"`  // of the messages that it acts on; none is all
+	Chance   float64       `json:"chance,omitempty"` // that it acts on one of them
+	Began    time.Duration `json:"began,omitempty"`  // when the harness set about the change
 	Scripted bool          `json:"scripted,omitempty"`
 	Effect   Effect        `json:"effect,omitempty"`
 	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed

@@ -116,6 +116,7 @@ for (const [id, left, right] of [["zoom-in", .25, -.25], ["zoom-out", -.5, .5], 
 byId("zoom-reset").onclick = () => zoom(...whole);
 byId("overview").hidden = !timed;
 byId("faults").hidden = !faults.length;
+if (data.faultsLeftOut) byId("faults").before(html("p", { class: "quiet" }, `${number(data.faultsLeftOut)} later faults are left out of this page. The history has them.`));
 byId("faults").ontoggle = () => byId("faults").lastElementChild.replaceChildren(table(
   ["#", "At", "For", "Fault", "Effect", "Commits resumed after"],
   faults.map(f => [f.id ?? "", seconds(f.from), duration(f.to - f.from), faultName(f), [f.effect ?? "", f.why].filter(Boolean).join(": "), f.resumed ? duration(f.resumed) : "never"])));

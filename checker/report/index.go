@@ -14,7 +14,7 @@ import (
 //go:embed index.html
 var indexMarkup string
 
-var indexPage = template.Must(template.New("index").Funcs(functions).Parse(indexMarkup))
+var indexPage = parse(indexMarkup)
 
 // Run is one of the runs on an index page.
 type Run struct {

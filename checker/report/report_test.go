@@ -44,19 +44,29 @@ type page struct {
 	ctx context.Context
 }
 
-func open(t *testing.T, history string) page {
+func write(t testing.TB, result *checker.Result) (path string) {
+	var markup strings.Builder
+	NewWithT(t).Expect(report.Write(&markup, result)).To(Succeed())
+	path = filepath.Join(t.TempDir(), "report.html")
+	NewWithT(t).Expect(os.WriteFile(path, []byte(markup.String()), 0o600)).To(Succeed())
+	return path
+}
+
+func check(t testing.TB, history string) *checker.Result {
+	result, err := checker.Check(strings.NewReader(history), checker.Options{})
+	NewWithT(t).Expect(err).NotTo(HaveOccurred())
+	return result
+}
+
+func open(t *testing.T, history string) page { return openFile(t, write(t, check(t, history))) }
+
+func openFile(t testing.TB, path string) page {
 	g := NewWithT(t)
 	browser, err := exec.LookPath("chromium")
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip("no chromium here")
 	}
 	g.Expect(err).NotTo(HaveOccurred())
-	result, err := checker.Check(strings.NewReader(history), checker.Options{})
-	g.Expect(err).NotTo(HaveOccurred())
-	var markup strings.Builder
-	g.Expect(report.Write(&markup, result)).To(Succeed())
-	path := filepath.Join(t.TempDir(), "report.html")
-	g.Expect(os.WriteFile(path, []byte(markup.String()), 0o600)).To(Succeed())
 
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
 	ctx, stopBrowser := chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(browser), chromedp.NoSandbox)...)
@@ -72,7 +82,7 @@ func open(t *testing.T, history string) page {
 	})
 	listening.Go(func() {
 		for sent, err := range requests {
-			if err == nil && !strings.HasPrefix(sent.Request.URL, "file://"+path) && !strings.HasPrefix(sent.Request.URL, "data:") {
+			if err == nil && !strings.HasPrefix(sent.Request.URL, "file://"+filepath.Dir(path)) && !strings.HasPrefix(sent.Request.URL, "data:") {
 				t.Errorf("the page asked for %s", sent.Request.URL)
 			}
 		}

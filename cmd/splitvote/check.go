@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -19,7 +20,7 @@ type checkCommand struct {
 	Level         string        `placeholder:"LEVEL" help:"list-append: read-committed, snapshot-isolation, repeatable-read, serializable or strict-serializable (the default)."`
 	Initial       string        `placeholder:"V" help:"cas-register: the value at the start (default: nil)."`
 	SearchTime    time.Duration `default:"1m" help:"cas-register: how long the search for an order may take."`
-	Out           string        `placeholder:"DIR" help:"Write results.json and report.html there."`
+	Out           string        `placeholder:"DIR" help:"Write results.json, junit.xml and report.html there."`
 	output
 }
 
@@ -61,6 +62,8 @@ func (c *checkCommand) Run(s *session) error {
 		return s.ctx.Err()
 	case err := <-done:
 		if err == nil && c.Out != "" {
+			words := append([]string{"splitvote", "check", c.Path}, changedFlags(c, "out", "json")...)
+			result.Command = cmp.Or(result.Command, strings.Join(quoted(words), " "))
 			err = result.Save(c.Out)
 		}
 		if err != nil {

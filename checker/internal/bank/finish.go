@@ -3,12 +3,14 @@ package bank
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/model"
+	"github.com/splitvote/splitvote/checker/overview"
 )
 
 const (
@@ -26,7 +28,7 @@ type audit struct {
 }
 
 // Finish implements model.Checker.
-func (c *Checker) Finish(f *finding.Findings, commits model.Commits) error {
+func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overview.Fault) error {
 	a := &audit{Checker: c, findings: f, commits: commits}
 	for id := range c.ops.Len() {
 		o := c.ops.At(id)
@@ -65,6 +67,7 @@ func (a *audit) checkReads() {
 		total = sum(a.balancesOf(a.reads[0], nil))
 		a.findings.Warnings = append(a.findings.Warnings, fmt.Sprintf("no total was given, so the first read's was taken: %d", total))
 	}
+	a.findings.Totals = a.totals(total)
 	var balances []balance
 	for _, read := range a.reads {
 		balances = a.balancesOf(read, balances[:0])
@@ -80,6 +83,22 @@ func (a *audit) checkReads() {
 			})
 		}
 	}
+}
+
+// totals merges neighbouring reads, so that a wrong one still shows among a million.
+func (a *audit) totals(expected int64) *finding.Totals {
+	const samples = 1000
+	totals := &finding.Totals{Expected: expected}
+	var balances []balance
+	for reads := range slices.Chunk(byEnd(a.reads), (len(a.reads)+samples-1)/samples) {
+		sample := finding.Total{Time: reads[0].Time, Line: int(reads[0].Line), Least: math.MaxInt64, Most: math.MinInt64}
+		for _, read := range reads {
+			balances = a.balancesOf(read, balances[:0])
+			sample.Least, sample.Most = min(sample.Least, sum(balances)), max(sample.Most, sum(balances))
+		}
+		totals.Samples = append(totals.Samples, sample)
+	}
+	return totals
 }
 
 // flow is money into and out of each account.

@@ -47,13 +47,43 @@ func narrate(steps []step, bad *step, why *objection) (events []finding.Event) {
 			e.Text += ", but " + why.because
 		}
 		if s.isMessage() {
-			e.Message, e.To = s.label(), strings.Split(s.to, ",")
+			e.Message, e.Type, e.To = s.label(), s.name[1:], strings.Split(s.to, ",")
+			for _, node := range e.To {
+				if node != s.node && !heeded(s, node, steps) {
+					e.Unheeded = append(e.Unheeded, node)
+				}
+			}
 		} else if s.role() == "rm" {
 			e.State = strings.Replace(s.name, "refused", "aborted", 1)
 		}
 		told[[2]string{s.node, s.text}], events = len(events), append(events, e)
 	}
 	return events
+}
+
+// heeded reports whether the node ever did what the message asks, or had no cause
+// to. Traces tell only what was sent, so this is how a lost message shows.
+func heeded(message *step, node string, steps []step) bool {
+	took := func(matches func(s *step) bool) bool {
+		return slices.ContainsFunc(steps, func(s step) bool { return s.node == node && matches(&s) })
+	}
+	decided := func(s *step) bool { return s.role() == "rm" && s.name != "prepared" }
+	switch message.name {
+	case ">prepare", ">work":
+		return took(func(s *step) bool { return s.role() == "rm" })
+	case ">commit", ">abort":
+		return took(decided) || !took(func(s *step) bool { return s.name == "prepared" })
+	case ">phase1a":
+		return took(func(s *step) bool { return s.hasBallot() && s.name != ">phase1a" && s.ballot >= message.ballot })
+	case ">phase2a":
+		return took(func(s *step) bool {
+			return s.name == ">preempted" || s.role() == "acceptor" && slices.ContainsFunc(s.votes, func(v vote) bool {
+				return v.ballot == message.ballot && len(message.votes) > 0 && v.instance == message.votes[0].instance
+			})
+		})
+	default:
+		return true
+	}
 }
 
 var messageNames = map[string]string{

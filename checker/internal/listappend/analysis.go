@@ -9,6 +9,7 @@ import (
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/atom"
 	"github.com/splitvote/splitvote/checker/internal/model"
+	"github.com/splitvote/splitvote/checker/overview"
 )
 
 // analysis is one Finish in progress.
@@ -36,7 +37,7 @@ type use struct {
 const nobody = -1
 
 // Finish implements model.Checker.
-func (c *Checker) Finish(f *finding.Findings, commits model.Commits) error {
+func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overview.Fault) error {
 	a := &analysis{Checker: c, findings: f, commits: commits, committed: make([]bool, c.txns.Len())}
 	evidence := 0
 	for id := range c.txns.Len() {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/overview"
 )
 
 // Checker judges the data in a history.
@@ -16,7 +17,8 @@ type Checker interface {
 	Handles(f string) bool
 	// Observe takes such an operation. txn is the commit checker's number for it, or NoTxn.
 	Observe(op *history.Op, txn int32) error
-	Finish(f *finding.Findings, commits Commits) error
+	// Finish judges. The faults are only for explaining what it finds.
+	Finish(f *finding.Findings, commits Commits, faults []overview.Fault) error
 }
 
 // NoTxn is the transaction of an operation that names none.

@@ -33,6 +33,7 @@ func New(params history.Params, patience time.Duration) *Checker {
 
 type call struct {
 	model.Call
+	began time.Duration
 	f     string
 	value []byte
 }
@@ -68,7 +69,7 @@ func (c *Checker) Observe(op *history.Op, txn int32) error {
 		c.keyed = true
 	}
 	if op.Type == history.Invoke {
-		return c.open.Open(op, c.calls.Add(call{model.Invoked(op, txn), op.F, bytes.Clone(op.Value)}))
+		return c.open.Open(op, c.calls.Add(call{model.Invoked(op, txn), op.Time, op.F, bytes.Clone(op.Value)}))
 	}
 	id, err := c.open.Close(op)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/atom"
 	"github.com/splitvote/splitvote/checker/internal/model"
+	"github.com/splitvote/splitvote/checker/overview"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 )
 
 // Finish implements model.Checker.
-func (c *Checker) Finish(f *finding.Findings, commits model.Commits) error {
+func (c *Checker) Finish(f *finding.Findings, commits model.Commits, faults []overview.Fault) error {
 	keys, registers := c.partition(commits)
 	deadline, evidence, unfinished := time.Now().Add(c.patience), 0, 0
 	for i, key := range keys {
@@ -36,7 +37,7 @@ func (c *Checker) Finish(f *finding.Findings, commits model.Commits) error {
 				continue
 			}
 			if evidence += len(p.ops); result == porcupine.Illegal {
-				f.Add(property, "no-order", func() finding.Anomaly { return c.explain(key, p, strategy, commits) })
+				f.Add(property, "no-order", func() finding.Anomaly { return c.explain(key, p, strategy, commits, faults) })
 				break
 			}
 		}
@@ -67,7 +68,7 @@ func (c *Checker) describe(o *operation, commits model.Commits) string {
 }
 
 // explain shows how the longest order that works ends, and the first operation that it cannot place.
-func (c *Checker) explain(key atom.Atom, p piece, strategy strategy, commits model.Commits) finding.Anomaly {
+func (c *Checker) explain(key atom.Atom, p piece, strategy strategy, commits model.Commits, faults []overview.Fault) finding.Anomaly {
 	const placedShown, othersShown = 4, 8
 	_, longest := p.run(strategy, c.patience/10, true)
 	placed, value := map[*operation]bool{}, p.initial
@@ -92,6 +93,7 @@ func (c *Checker) explain(key atom.Atom, p piece, strategy strategy, commits mod
 	a := finding.Anomaly{Txn: stuck.Name(commits), Time: stuck.Time, Explanation: fmt.Sprintf(
 		"%s, but no order of the operations has %s hold %s then: the longest that works leaves it at %s",
 		c.describe(stuck, commits), register, c.atoms.Show(stuck.needs), c.atoms.Show(value))}
+	a.Porcupine = c.picture(excerpt(p, order, left, stuck), stuck, commits, faults)
 	if value == atom.Nil {
 		a.Explanation += ", which is how it starts unless an initial value is given"
 	}

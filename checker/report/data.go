@@ -1,0 +1,124 @@
+package report
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/overview"
+)
+
+// These bounds, in bytes, keep the page of any run under 5 MB.
+const (
+	anomaliesBudget = 2 << 20
+	faultsBudget    = 2 << 20
+)
+
+// data is what the scripts draw.
+type data struct {
+	Nodes      []string           `json:"nodes"`
+	Overview   overview.Overview  `json:"overview"`
+	Anomalies  []anomaly          `json:"anomalies"`
+	Groups     []finding.Group    `json:"groups"`
+	Properties []finding.Property `json:"properties"`
+	Totals     *finding.Totals    `json:"totals"`
+
+	Faults        []fault          `json:"faults"`
+	FaultsLeftOut int              `json:"faultsLeftOut"`
+	LinkSets      [][]history.Link `json:"linkSets"`
+	// PorcupineHead is how all of Porcupine's pages begin: its styles and its script.
+	PorcupineHead string `json:"porcupineHead"`
+}
+
+type anomaly struct {
+	finding.Anomaly
+	PorcupineTail *string `json:"porcupineTail,omitempty"`
+}
+
+// fault has its links in a table: they are most of its size, and few sets differ.
+type fault struct {
+	overview.Fault
+	LinkSet int `json:"linkSet"`
+}
+
+func sizeOf[T anomaly | fault | []history.Link](value T) int {
+	text, _ := json.Marshal(value) // none of these types can fail
+	return len(text)
+}
+
+func dataOf(result *checker.Result) data {
+	d := data{Overview: result.Overview, Groups: result.Groups, Properties: result.Properties, Totals: result.Totals}
+	if result.Run != nil {
+		d.Nodes = result.Run.Nodes
+	}
+	d.Overview.Faults = nil
+	d.addAnomalies(result.Anomalies)
+	d.addFaults(result.Overview.Faults)
+	return d
+}
+
+// addAnomalies gives each kind an equal share of the budget, and always its first witness.
+func (d *data) addAnomalies(all []finding.Anomaly) {
+	for _, a := range all {
+		if d.PorcupineHead == "" {
+			d.PorcupineHead = a.Porcupine
+		} else if a.Porcupine != "" {
+			d.PorcupineHead = commonLines(d.PorcupineHead, a.Porcupine)
+		}
+	}
+	d.Anomalies = []anomaly{}
+	spent := map[[2]string]int{}
+	for _, a := range all {
+		listed, kind := anomaly{Anomaly: a}, [2]string{a.Property, a.Kind}
+		if a.Porcupine != "" {
+			listed.PorcupineTail = new(a.Porcupine[len(d.PorcupineHead):])
+		}
+		first := spent[kind] == 0
+		if spent[kind] += sizeOf(listed); first || spent[kind] <= anomaliesBudget/max(len(d.Groups), 1) {
+			d.Anomalies = append(d.Anomalies, listed)
+		}
+	}
+}
+
+// commonLines returns the whole lines with which both texts begin.
+func commonLines(a, b string) string {
+	end := 0
+	for i := 0; i < min(len(a), len(b)) && a[i] == b[i]; i++ {
+		if a[i] == '\n' {
+			end = i + 1
+		}
+	}
+	return a[:end]
+}
+
+// addFaults spends its budget first on the faults that were in force as an anomaly began or showed.
+func (d *data) addFaults(all []overview.Fault) {
+	involved := func(f overview.Fault) bool {
+		return slices.ContainsFunc(d.Anomalies, func(a anomaly) bool {
+			return f.From <= a.Time && a.Time <= f.To || len(a.Events) > 0 && f.From <= a.Events[0].Time && a.Events[0].Time <= f.To
+		})
+	}
+	kept, sets, spent := make([]*fault, len(all)), map[string]int{}, 0
+	for _, wanted := range []bool{true, false} {
+		for i := 0; i < len(all) && spent < faultsBudget; i++ {
+			if involved(all[i]) != wanted {
+				continue
+			}
+			f, key := fault{Fault: all[i]}, fmt.Sprint(all[i].Links)
+			if _, known := sets[key]; !known {
+				sets[key], d.LinkSets, spent = len(d.LinkSets), append(d.LinkSets, f.Links), spent+sizeOf(f.Links)
+			}
+			f.Links, f.LinkSet, f.Began = nil, sets[key], 0
+			kept[i], spent = &f, spent+sizeOf(f)
+		}
+	}
+	for _, f := range kept {
+		if f != nil {
+			d.Faults = append(d.Faults, *f)
+		}
+	}
+	d.FaultsLeftOut = len(all) - len(d.Faults)
+}

@@ -1,0 +1,74 @@
+// An anomaly's story in numbered sentences, beside its space-time diagram.
+const COLUMN = 68, CLIENT = "client";
+const STATE_LETTERS = { none: "∅", working: "W", prepared: "P", committed: "C", aborted: "A" };
+
+const activeAt = time => faults.filter(f => took(f) && f.from <= time && time <= f.to);
+
+// obstacle says what is known to have kept a message from its target, if anything.
+function obstacle(event, target) {
+  const onLink = f => f.links?.some(link => link.from === event.node && link.to === target) && (!f.types || f.types.includes(event.type));
+  const active = target === event.node ? [] : activeAt(event.time), unheeded = event.unheeded?.includes(target);
+  if (active.some(f => ["kill", "stop", "power-loss"].includes(f.kind) && nodesOf(f).includes(target))) return `${target} was down`;
+  if (active.some(f => f.kind === "partition" && onLink(f))) return `cut off from ${target}`;
+  if (active.some(f => f.kind === "drop" && f.chance === 1 && onLink(f))) return `dropped on the way to ${target}`;
+  if (active.some(f => f.kind === "hold" && f.chance === 1 && onLink(f))) return `held back from ${target}`;
+  return unheeded && `${target} never acted on it`;
+}
+
+// withFaults adds the start and the end of each fault that touches the story.
+function withFaults(events, lanes) {
+  const first = events[0].time, last = events.at(-1).time, margin = 2e9;
+  const near = time => events.some(e => Math.abs(e.time - time) < margin);
+  const rows = faults.filter(f => took(f) && f.from <= last && f.to >= first && nodesOf(f).some(node => lanes.includes(node))).flatMap(f => [
+    (f.from < first || near(f.from)) && { time: f.from, text: `Fault: ${faultName(f)}`, nemesis: true },
+    f.to < last && near(f.to) && { time: f.to + 1, text: `Healed: ${f.kind} ${nodesOf(f).join(", ")}`, nemesis: true }]);
+  return [...events, ...rows.filter(Boolean).slice(0, 24)].sort((a, b) => a.time - b.time);
+}
+
+function drawStep(event, lanes) {
+  const x = node => (lanes.indexOf(node || CLIENT) + .5) * COLUMN, here = x(event.node), parts = [];
+  for (const node of lanes) {
+    const fault = activeAt(event.time).filter(f => nodesOf(f).includes(node)).sort((a, b) => bandClass(b).length - bandClass(a).length)[0];
+    if (fault) parts.push(svg("rect", { class: bandClass(fault), x: x(node) - 9, width: 18, height: "100%" }, svg("title", {}, faultName(fault))));
+    parts.push(svg("line", { class: "grid", x1: x(node), x2: x(node), y1: 0, y2: "100%", "stroke-width": 2 }));
+  }
+  if (event.nemesis) return parts;
+  const marks = [];
+  for (const [i, target] of (event.to ?? []).filter(node => node !== event.node).entries()) {
+    const there = x(target), side = Math.sign(there - here), y = 3 + i % 3 * 4, tip = there - side * 2;
+    marks.push(...obstacle(event, target)
+      ? [svg("path", { class: "lost", d: `M${here} 3L${tip - side * 14} ${y}` }), svg("text", { class: "mark", x: tip - side * 12, y: y + 5, "text-anchor": "middle" }, "✕")]
+      : [svg("path", { class: "arrow", d: `M${here} 3L${tip} ${y}M${tip} ${y}l${-side * 7} -3v6z` })]);
+  }
+  if (event.message) {
+    const leftward = event.to.some(node => x(node) < here) && !event.to.some(node => x(node) > here) || here > (lanes.length - 1) * COLUMN;
+    marks.push(svg("circle", { class: "arrow", cx: here, cy: 3, r: 2.5 }),
+      svg("text", { class: "halo", x: here + (leftward ? -7 : 7), y: -3, "text-anchor": leftward ? "end" : "start" }, event.message));
+  } else {
+    marks.push(svg("circle", { class: `state ${event.state ?? ""}`, cx: here, r: event.state ? 9 : 4 }),
+      svg("text", { class: "strong", x: here, y: 4, "text-anchor": "middle" }, STATE_LETTERS[event.state] ?? ""));
+  }
+  if (event.synced) marks.push(svg("rect", { class: "disk", x: here + (event.message ? -3 : 12), y: event.message ? -12 : -3, width: 6, height: 6 }, svg("title", {}, "log synced")));
+  return [...parts, svg("svg", { y: "50%", overflow: "visible" }, marks)];
+}
+
+function sentence(event) {
+  const stopped = (event.to ?? []).map(node => obstacle(event, node)).filter(Boolean);
+  return [event.offending && html("span", { class: "bad" }, "✗ "), event.text,
+    stopped.length > 0 && html("span", { class: "bad" }, ` — ${stopped.join("; ")}`),
+    event.repeats > 0 && html("span", { class: "quiet" }, ` (and ${event.repeats} more ${event.repeats > 1 ? "times" : "time"} later)`)];
+}
+
+function drawStory(events) {
+  const named = new Set(events.flatMap(e => [e.node, ...e.to ?? []]).filter(Boolean));
+  const lanes = [CLIENT, ...[...named].sort((a, b) => a.localeCompare(b, "en", { numeric: true }))];
+  const picture = (...parts) => html("td", { class: "lanes", style: `width:${lanes.length * COLUMN}px;min-width:${lanes.length * COLUMN}px` }, svg("svg", { "aria-hidden": true }, parts));
+  let step = 0;
+  return html("div", { class: "scroll", tabindex: 0 }, html("table", { class: "story" },
+    html("tr", {}, picture(lanes.map((node, i) => svg("text", { class: "strong", x: (i + .5) * COLUMN, y: 20, "text-anchor": "middle" }, node.slice(0, 10))))),
+    withFaults(events, lanes).map(event => html("tr", { class: event.offending ? "offending" : event.nemesis ? "nemesis" : "" },
+      picture(drawStep(event, lanes)),
+      html("td", { class: "step" }, event.nemesis ? "" : `${++step}.`),
+      html("td", { class: "when", title: event.line ? `line ${event.line} of the history` : "" }, timed ? seconds(event.time) : `line ${event.line ?? "?"}`),
+      html("td", {}, sentence(event))))));
+}
