@@ -202,7 +202,7 @@ func (c *check) finish() (*Result, error) {
 		return cmp.Or(rank(a.Property)-rank(b.Property), cmp.Compare(a.Kind, b.Kind))
 	})
 	slices.SortStableFunc(r.Anomalies, func(a, b finding.Anomaly) int {
-		return cmp.Or(rank(a.Property)-rank(b.Property), cmp.Compare(a.Kind, b.Kind), len(a.Events)-len(b.Events))
+		return cmp.Or(rank(a.Property)-rank(b.Property), cmp.Compare(a.Kind, b.Kind), obscurity(&a)-obscurity(&b))
 	})
 	switch {
 	case len(r.Anomalies) > 0:

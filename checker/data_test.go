@@ -55,6 +55,26 @@ func TestTheRMsSettleAnUnknownTransfer(t *testing.T) {
 	}
 }
 
+func TestAWrongTotalIsTracedToTheTransferThatItSawHalfOf(t *testing.T) {
+	result := check(t, `{"format":"splitvote-history","version":1,"model":"bank","params":{"total":10}}
+{"time":1,"process":0,"type":"invoke","f":"transfer","value":{"from":0,"to":1,"amount":2},"commit":{"txn":"w","votes":{"n1":"yes","n2":"yes"}}}
+{"time":2,"process":1,"type":"invoke","f":"transfer","value":{"from":1,"to":0,"amount":1},"commit":{"txn":"x","votes":{"n1":"yes","n2":"yes"}}}
+{"time":3,"process":"n2","type":"info","f":"trace","value":{"steps":["w prepared","x prepared"]}}
+{"time":4,"process":"n1","type":"info","f":"trace","value":{"steps":["w prepared","w committed","x prepared"]}}
+{"time":5,"process":2,"type":"invoke","f":"read","commit":{"txn":"r","votes":{"n1":"yes","n2":"yes"}}}
+{"time":6,"process":"n1","type":"info","f":"trace","value":{"steps":["r prepared"]}}
+{"time":7,"process":"n2","type":"info","f":"trace","value":{"steps":["r prepared"]}}
+{"time":8,"process":2,"type":"ok","f":"read","value":[3,5],"commit":{"txn":"r"}}`)
+	var story []string
+	for _, e := range result.Anomalies[0].Events {
+		story = append(story, e.Text)
+	}
+	NewWithT(t).Expect(story).To(Equal([]string{
+		"w may have moved 2 from account 0 to account 1", "n2 prepared w", "n1 prepared w", "n1 committed w",
+		"n1 prepared r", "n2 prepared r, without waiting for the outcome of w", "r read {0: 3, 1: 5}",
+	}))
+}
+
 func TestRegister(t *testing.T) {
 	for script, want := range map[string]checker.Verdict{
 		"write 1; cas [1 2]; read 2; read nil":                          checker.Valid,

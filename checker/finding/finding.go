@@ -24,8 +24,16 @@ type Anomaly struct {
 	Cycle []Edge `json:"cycle,omitempty"`
 	// Log is what the nodes printed at about that time, or of that transaction.
 	Log []LogLine `json:"log,omitempty"`
+	// Suspects, while a data anomaly is being explained, are the writes that it may have seen in part.
+	Suspects []Suspect `json:"-"`
 	// Porcupine, for a linearizability failure, is Porcupine's HTML page of the operations round it.
 	Porcupine string `json:"-"`
+}
+
+// Suspect is a transaction, and the step of a story that says what it did.
+type Suspect struct {
+	Txn   string
+	Event Event
 }
 
 // LogLine is a line of a node's output.

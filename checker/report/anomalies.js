@@ -15,7 +15,7 @@ function showAnomaly(index) {
     a.porcupineTail !== undefined && drawPorcupine(a.porcupineTail),
     data.totals && a.property.startsWith("bank-") && drawTotals(a),
     events.length > 0 && drawStory(events),
-    events.some(e => e.message) && html("p", { class: "quiet" }, "W working, P prepared, C committed, A aborted, ∅ no record · ■ log synced · b ballot · ✕ message lost or not acted on · bands are faults"),
+    events.some(e => e.message) && html("p", { class: "quiet" }, "W working, P prepared, C committed, A aborted, ∅ no record · ■ log write that the node took for synced · b ballot · ✕ message lost or not acted on · bands are faults"),
     a.log && drawLog(a.log),
   ].flat().filter(Boolean));
   for (const link of byId("groups").querySelectorAll("a")) link.toggleAttribute("aria-current", link.hash === `#anomaly-${index + 1}`);

@@ -19,12 +19,13 @@ const (
 
 // data is what the scripts draw.
 type data struct {
-	Nodes      []string           `json:"nodes"`
-	Overview   overview.Overview  `json:"overview"`
-	Anomalies  []anomaly          `json:"anomalies"`
-	Groups     []finding.Group    `json:"groups"`
-	Properties []finding.Property `json:"properties"`
-	Totals     *finding.Totals    `json:"totals"`
+	Nodes        []string           `json:"nodes"`
+	Coordinators []string           `json:"coordinators"`
+	Overview     overview.Overview  `json:"overview"`
+	Anomalies    []anomaly          `json:"anomalies"`
+	Groups       []finding.Group    `json:"groups"`
+	Properties   []finding.Property `json:"properties"`
+	Totals       *finding.Totals    `json:"totals"`
 
 	Faults        []fault          `json:"faults"`
 	FaultsLeftOut int              `json:"faultsLeftOut"`
@@ -52,7 +53,7 @@ func sizeOf[T anomaly | fault | []history.Link](value T) int {
 func dataOf(result *checker.Result) data {
 	d := data{Overview: result.Overview, Groups: result.Groups, Properties: result.Properties, Totals: result.Totals}
 	if result.Run != nil {
-		d.Nodes = result.Run.Nodes
+		d.Nodes, d.Coordinators = result.Run.Nodes, result.Run.Coordinators
 	}
 	d.Overview.Faults = nil
 	d.addAnomalies(result.Anomalies)

@@ -21,10 +21,15 @@ function drawCycle(cycle) {
 function drawPorcupine(tail) {
   const page = data.porcupineHead + tail;
   const rows = Math.max(...[...page.matchAll(/"ClientId":(\d+)/g)].map(match => +match[1])) + 1 + new Set(page.match(/"Tag":"[^"]+"/g)).size;
-  const jump = `<script>scrollTo(+document.querySelector(".linearization-invalid.linearization-point")?.getAttribute("x1") - innerWidth * .6, 0)<\/script>`;
+  // It measures its text as it draws, and a new frame has no size at first.
+  const patient = `(function draw() {
+    if (!innerWidth) return setTimeout(draw, 20);
+    render(data);
+    scrollTo(+document.querySelector(".linearization-invalid.linearization-point")?.getAttribute("x1") - innerWidth * .6, 0);
+  })()`;
   return [
     html("h4", {}, "Porcupine's view"),
-    html("iframe", { class: "porcupine", title: "Porcupine's view of the operations", sandbox: "allow-scripts", srcdoc: page + jump, height: 100 + 45 * rows }),
+    html("iframe", { class: "porcupine", title: "Porcupine's view of the operations", sandbox: "allow-scripts", srcdoc: page.replace(/^ *render\(data\)$/m, ";" + patient), height: 100 + 45 * rows }),
     html("p", { class: "quiet" }, "A bar is an operation, from its call to its return. The line is the longest order that works; the operation marked ✗ cannot come next, nor any later.")];
 }
 

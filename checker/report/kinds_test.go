@@ -51,12 +51,13 @@ func TestEveryKindOfBreachOpensFromItsLink(t *testing.T) {
 	p := openFile(t, write(t, result))
 	p.g.Expect(result.Broken()).To(ConsistOf("stability", "consistency", "validity", "outcome", "durability", "non-blocking", "non-triviality", "conformance", "crash"))
 	p.g.Expect(p.text("#detail .log td")).To(Equal("6.000 s|n1|" + hostile))
+	p.g.Expect(p.text("#cause")).To(HavePrefix("The first wrong step: in t2, n1 committed, but"))
 	for i, a := range result.Anomalies {
 		p.do(chromedp.Click(chromedp.CSS(fmt.Sprintf(`summary a[href="#anomaly-%d"]`, i+1))))
 		p.g.Eventually(p.text, 10*time.Second).WithArguments("#detail > p:first-of-type strong").Should(ContainSubstring(a.Property))
 		p.g.Expect(p.text("#detail .offending")).NotTo(BeEmpty(), a.Kind)
 		if a.Property == "non-blocking" {
-			p.g.Expect(p.text("#detail .story td:last-child")).To(ContainSubstring("n1 sent Commit to n2 — n2 never acted on it"))
+			p.g.Expect(p.text("#detail .story td:last-child")).To(ContainSubstring("n1 sent Commit to n2 — n2: never acted on it"))
 			p.g.Expect(p.eval("document.querySelectorAll('#detail .lost').length")).To(Equal("1"))
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/finding"
 )
 
 var (
@@ -49,6 +50,21 @@ type view struct {
 	Script template.JS
 	Data   data
 }
+
+// Cause returns the number of the earliest wrong step, which what else broke
+// most likely follows from; or 0 if there is none, or it is the headline.
+func (v view) Cause() (number int) {
+	all := v.Data.Anomalies
+	for i, a := range all {
+		if a.Property == "conformance" && a.Property != all[0].Property && (number == 0 || a.Time < all[number-1].Time) {
+			number = i + 1
+		}
+	}
+	return number
+}
+
+// Anomaly returns the one with that number.
+func (v view) Anomaly(number int) finding.Anomaly { return v.Data.Anomalies[number-1].Anomaly }
 
 // Write writes the report.
 func Write(w io.Writer, result *checker.Result) error {

@@ -8,11 +8,11 @@ const activeAt = time => faults.filter(f => took(f) && f.from <= time && time <=
 function obstacle(event, target) {
   const onLink = f => f.links?.some(link => link.from === event.node && link.to === target) && (!f.types || f.types.includes(event.type));
   const active = target === event.node ? [] : activeAt(event.time), unheeded = event.unheeded?.includes(target);
-  if (active.some(f => ["kill", "stop", "power-loss"].includes(f.kind) && nodesOf(f).includes(target))) return `${target} was down`;
-  if (active.some(f => f.kind === "partition" && onLink(f))) return `cut off from ${target}`;
-  if (active.some(f => f.kind === "drop" && f.chance === 1 && onLink(f))) return `dropped on the way to ${target}`;
-  if (active.some(f => f.kind === "hold" && f.chance === 1 && onLink(f))) return `held back from ${target}`;
-  return unheeded && `${target} never acted on it`;
+  if (active.some(f => ["kill", "stop", "power-loss"].includes(f.kind) && nodesOf(f).includes(target))) return "down";
+  if (active.some(f => f.kind === "partition" && onLink(f))) return "cut off";
+  if (active.some(f => f.kind === "drop" && f.chance === 1 && onLink(f))) return "dropped on the way";
+  if (active.some(f => f.kind === "hold" && f.chance === 1 && onLink(f))) return "held back";
+  return unheeded && "never acted on it";
 }
 
 // withFaults adds the start and the end of each fault that touches the story.
@@ -48,12 +48,12 @@ function drawStep(event, lanes) {
     marks.push(svg("circle", { class: `state ${event.state ?? ""}`, cx: here, r: event.state ? 9 : 4 }),
       svg("text", { class: "strong", x: here, y: 4, "text-anchor": "middle" }, STATE_LETTERS[event.state] ?? ""));
   }
-  if (event.synced) marks.push(svg("rect", { class: "disk", x: here + (event.message ? -3 : 12), y: event.message ? -12 : -3, width: 6, height: 6 }, svg("title", {}, "log synced")));
+  if (event.synced) marks.push(svg("rect", { class: "disk", x: here + (event.message ? -3 : 12), y: event.message ? -12 : -3, width: 6, height: 6 }, svg("title", {}, "log write")));
   return [...parts, svg("svg", { y: "50%", overflow: "visible" }, marks)];
 }
 
 function sentence(event) {
-  const stopped = (event.to ?? []).map(node => obstacle(event, node)).filter(Boolean);
+  const stopped = [...Map.groupBy(event.to ?? [], node => obstacle(event, node))].filter(([why]) => why).map(([why, nodes]) => `${nodes.join(", ")}: ${why}`);
   return [event.offending && html("span", { class: "bad" }, "✗ "), event.text,
     stopped.length > 0 && html("span", { class: "bad" }, ` — ${stopped.join("; ")}`),
     event.repeats > 0 && html("span", { class: "quiet" }, ` (and ${event.repeats} more ${event.repeats > 1 ? "times" : "time"} later)`)];
@@ -65,7 +65,9 @@ function drawStory(events) {
   const picture = (...parts) => html("td", { class: "lanes", style: `width:${lanes.length * COLUMN}px;min-width:${lanes.length * COLUMN}px` }, svg("svg", { "aria-hidden": true }, parts));
   let step = 0;
   return html("div", { class: "scroll", tabindex: 0 }, html("table", { class: "story" },
-    html("tr", {}, picture(lanes.map((node, i) => svg("text", { class: "strong", x: (i + .5) * COLUMN, y: 20, "text-anchor": "middle" }, node.slice(0, 10))))),
+    html("tr", {}, picture(lanes.map((node, i) => [
+      svg("text", { class: "strong", x: (i + .5) * COLUMN, y: 14, "text-anchor": "middle" }, node.slice(0, 9)),
+      data.coordinators?.includes(node) && svg("text", { x: (i + .5) * COLUMN, y: 26, "text-anchor": "middle" }, "coord.")]).flat())),
     withFaults(events, lanes).map(event => html("tr", { class: event.offending ? "offending" : event.nemesis ? "nemesis" : "" },
       picture(drawStep(event, lanes)),
       html("td", { class: "step" }, event.nemesis ? "" : `${++step}.`),

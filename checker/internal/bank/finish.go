@@ -182,18 +182,21 @@ func (a *audit) checkLedger() (checked int) {
 
 // report gives as the witness the read, after the last transfers before it: those of one account, or of any.
 func (a *audit) report(property, kind string, read *operation, account int32, saw func() string) {
-	const transfersShown, balancesShown = 6, 40
+	const transfersShown, transfersSuspected, balancesShown = 6, 64, 40
 	a.findings.Add(property, kind, func() finding.Anomaly {
 		name := read.Name(a.commits)
 		anomaly := finding.Anomaly{Txn: name, Time: read.Time, Explanation: name + " read " + saw()}
 		for _, t := range slices.Backward(a.transfers) {
-			if t.Begin < read.End && (account < 0 || t.from == account || t.to == account) && len(anomaly.Events) < transfersShown {
+			if t.Begin < read.End && (account < 0 || t.from == account || t.to == account) && len(anomaly.Suspects) < transfersSuspected {
 				verb := "moved"
 				if t.End == model.Never {
 					verb = "may have moved"
 				}
-				anomaly.Events = append(anomaly.Events, t.Event(fmt.Sprintf("%s %s %d from account %s to account %s",
-					t.Name(a.commits), verb, t.amount, a.accounts.Name(t.from), a.accounts.Name(t.to)), false))
+				moved := t.Event(fmt.Sprintf("%s %s %d from account %s to account %s",
+					t.Name(a.commits), verb, t.amount, a.accounts.Name(t.from), a.accounts.Name(t.to)), false)
+				if anomaly.Suspects = append(anomaly.Suspects, finding.Suspect{Txn: t.Name(a.commits), Event: moved}); len(anomaly.Events) < transfersShown {
+					anomaly.Events = append(anomaly.Events, moved)
+				}
 			}
 		}
 		var shown []string

@@ -93,7 +93,13 @@ func (c *Checker) explain(key atom.Atom, p piece, strategy strategy, commits mod
 	a := finding.Anomaly{Txn: stuck.Name(commits), Time: stuck.Time, Explanation: fmt.Sprintf(
 		"%s, but no order of the operations has %s hold %s then: the longest that works leaves it at %s",
 		c.describe(stuck, commits), register, c.atoms.Show(stuck.needs), c.atoms.Show(value))}
-	a.Porcupine = c.picture(excerpt(p, order, left, stuck), stuck, commits, faults)
+	part := excerpt(p, order, left, stuck)
+	a.Porcupine = c.picture(part, stuck, commits, faults)
+	for i := range part.ops {
+		if o := &part.ops[i]; o.f != history.FRead && o.call != stuck.call {
+			a.Suspects = append(a.Suspects, finding.Suspect{Txn: o.Name(commits), Event: o.Event(c.describe(o, commits), false)})
+		}
+	}
 	if value == atom.Nil {
 		a.Explanation += ", which is how it starts unless an initial value is given"
 	}
