@@ -24,6 +24,7 @@ const (
 	ResultsFile  = "results.json"
 	ReportFile   = "report.html"
 	JUnitFile    = "junit.xml"
+	ScheduleFile = "schedule.yaml" // of a shrunk run
 
 	logSuffix = ".log"
 	runsDir   = "splitvote-runs"

@@ -3,9 +3,12 @@ package splitvote
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
+	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
@@ -21,56 +24,127 @@ type TB interface {
 	Skipf(format string, args ...any)
 }
 
-// The variables that override a test under Check.
+// The variables that override a test under Check and Try.
 const (
 	ScheduleVariable = "SPLITVOTE_SCHEDULE" // a preset or a file
 	SeedVariable     = "SPLITVOTE_SEED"
 	TimeVariable     = "SPLITVOTE_TIME"
 	RuntimeVariable  = "SPLITVOTE_RUNTIME"
+
+	HuntVariable   = "SPLITVOTE_HUNT"   // a budget: hunt on the test's system until the first failure
+	ReplayVariable = "SPLITVOTE_REPLAY" // a run's directory: carry out its plan
+	ShrinkVariable = "SPLITVOTE_SHRINK" // a failed run's directory: shrink its plan, and run what is left
 )
 
 // windDown is left before `go test`'s own deadline to clean up and to report.
 const windDown = 20 * time.Second
 
 // Check runs the test under `go test`, and fails unless the verdict is valid.
-// A test that asks for Docker is skipped where there is none, unless CI is set.
+// A test that needs Docker is skipped where there is none, unless CI is set.
 // Without an Out, the run's files are kept only if it fails.
 func Check(t TB, test Test) *Result {
 	t.Helper()
-	if err := test.override(); err != nil {
-		t.Fatalf("splitvote: %v", err)
+	result, discard := attempt(t, test)
+	switch {
+	case result == nil:
+	case result.Verdict != checker.Valid:
+		t.Fatalf("splitvote: %s", result.account())
+	default:
+		discard()
 	}
-	temporary := test.Out == ""
-	if temporary {
-		var err error
-		if test.Out, err = os.MkdirTemp("", "splitvote-out-"); err != nil {
-			t.Fatalf("splitvote: %v", err)
-		}
+	return result
+}
+
+// Try is Check for a caller who judges the result, as with BeValid, Break and Keep.
+func Try(t TB, test Test) *Result {
+	t.Helper()
+	result, discard := attempt(t, test)
+	if t, ok := t.(interface {
+		Cleanup(func())
+		Failed() bool
+	}); ok && result != nil {
+		t.Cleanup(func() {
+			if !t.Failed() {
+				discard()
+			}
+		})
+	}
+	return result
+}
+
+// attempt also returns what removes the run's files, if they are temporary.
+func attempt(t TB, test Test) (result *Result, discard func()) {
+	t.Helper()
+	err, temporary := test.override(), test.Out == ""
+	if err == nil && temporary {
+		test.Out, err = os.MkdirTemp("", "splitvote-out-")
 		defer os.Remove(test.Out) // if it is empty
 	}
 	ctx := t.Context()
-	if timed, ok := t.(interface{ Deadline() (time.Time, bool) }); ok {
-		if deadline, set := timed.Deadline(); set {
-			var cancel context.CancelFunc
-			ctx, cancel = context.WithDeadlineCause(ctx, deadline.Add(-min(windDown, time.Until(deadline)/3)), errors.New("go test's -timeout is near"))
-			defer cancel()
-		}
+	if deadline, set := deadlineOf(t); set {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadlineCause(ctx, deadline.Add(-min(windDown, time.Until(deadline)/3)), errors.New("go test's -timeout is near"))
+		defer cancel()
 	}
-	result, err := Run(ctx, test)
-	switch {
-	case errors.Is(err, ErrNoDocker) && os.Getenv("CI") == "":
+	if err == nil {
+		result, err = runAsTold(ctx, t, test)
+	}
+	if errors.Is(err, ErrNoDocker) && os.Getenv("CI") == "" {
 		t.Skipf("splitvote: %v", err)
-	case err != nil:
+	} else if err != nil {
 		t.Fatalf("splitvote: %v", err)
-	case result.Verdict != checker.Valid:
-		t.Fatalf("splitvote: %s\n%srepeat with %s=%d", printable(result.Headline()), result.Summary(), SeedVariable, test.Seed)
-	case temporary:
-		result.Dir, result.Report = "", ""
-		if err := os.RemoveAll(test.Out); err != nil {
-			t.Logf("splitvote: %v", err)
+	}
+	return result, func() {
+		if temporary {
+			result.Dir, result.Report = "", ""
+			_ = os.RemoveAll(test.Out) // it is in the temporary directory
 		}
 	}
-	return result
+}
+
+var processBegan = time.Now()
+
+// deadlineOf reads the flag where, as under Ginkgo, t cannot tell.
+func deadlineOf(t TB) (time.Time, bool) {
+	if timed, ok := t.(interface{ Deadline() (time.Time, bool) }); ok {
+		return timed.Deadline()
+	}
+	if limit := flag.Lookup("test.timeout"); limit != nil {
+		timeout, _ := time.ParseDuration(limit.Value.String())
+		return processBegan.Add(timeout), timeout > 0
+	}
+	return time.Time{}, false
+}
+
+// goTestCommand returns the command that runs the calling test again, with a variable set.
+func goTestCommand(t TB, variable, value string) string {
+	quote := func(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+	command := variable + "=" + quote(value) + " go test -count=1"
+	named, ok := t.(interface{ Name() string })
+	if _, plain := t.(interface{ Deadline() (time.Time, bool) }); ok && plain {
+		return command + " -run " + quote("^"+strings.ReplaceAll(regexp.QuoteMeta(named.Name()), "/", "$/^")+"$")
+	} else if ok {
+		return command + " -ginkgo.focus " + quote(regexp.QuoteMeta(named.Name()))
+	}
+	return command
+}
+
+// account says what a run showed, and how to go on from there.
+func (r *Result) account() string {
+	text := printable(r.Headline()) + "\n" + r.Summary()
+	dir := r.Dir
+	for _, run := range r.Runs {
+		if run.Verdict == checker.Invalid && run.Report != "" {
+			dir = r.Dir + "/" + run.Name
+		}
+	}
+	if r.Run != nil {
+		text += fmt.Sprintf("repeat with %s=%d\n", SeedVariable, r.Run.Seed)
+	}
+	if r.Verdict == checker.Invalid && dir != "" {
+		text += fmt.Sprintf("replay with %s=%s\nshrink with %s=%[2]s\n", ReplayVariable, dir, ShrinkVariable)
+	}
+	return text
 }
 
 func (t *Test) override() (err error) {
@@ -82,10 +156,20 @@ func (t *Test) override() (err error) {
 		{SeedVariable, func(value string) error { t.Seed, err = strconv.ParseUint(value, 10, 64); return err }},
 		{TimeVariable, func(value string) error { t.Time, err = time.ParseDuration(value); return err }},
 		{RuntimeVariable, func(value string) error { t.Runtime = Runtime(value); return nil }},
+		{ReplayVariable, t.follow}, {ShrinkVariable, t.follow},
 	} {
-		if value := os.Getenv(v.name); value != "" && v.apply(value) != nil {
-			return fmt.Errorf("%s: %w", v.name, err)
+		if value := os.Getenv(v.name); value != "" {
+			if err := v.apply(value); err != nil {
+				return fmt.Errorf("%s: %w", v.name, err)
+			}
 		}
 	}
 	return nil
+}
+
+func (t *Test) follow(dir string) (err error) {
+	if t.Plan, err = ReadPlan(dir); err == nil {
+		t.Seed = t.Plan.Seed
+	}
+	return err
 }

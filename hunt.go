@@ -54,8 +54,12 @@ func (h Hunt) Run(ctx context.Context) (_ *Result, err error) {
 	if h.Vary == nil || h.Budget < 0 || h.Shard < 0 || h.Shard >= h.Shards {
 		return nil, errors.New("a hunt needs Vary, a positive budget, and a shard below the number of shards")
 	}
+	first, err := h.test(recipe{}, h.Seed)
+	if err != nil {
+		return nil, err
+	}
 	var whyLocal string
-	if h.Runtime, whyLocal, err = h.Runtime.resolve(ctx); err != nil {
+	if h.Runtime, whyLocal, err = h.Runtime.resolveFor(ctx, &first.System); err != nil {
 		return nil, err
 	}
 	var (
@@ -93,7 +97,7 @@ func (h *Hunt) test(r recipe, seed uint64) (Test, error) {
 	if err != nil {
 		return test, err
 	}
-	timeout := cmp.Or(test.System.Timeout, assumedTimeout)
+	timeout := cmp.Or(test.System.Timeout, test.System.Patience/4, assumedTimeout)
 	test.Runtime, test.Seed = h.Runtime, seed
 	test.Calm, test.Time = cmp.Or(test.Calm, huntCalm*timeout), cmp.Or(test.Time, huntFaults*timeout)
 	if test.Schedule == nil {

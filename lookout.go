@@ -22,7 +22,7 @@ func (r *run) lookOut(ctx context.Context) (_ context.Context, stop func()) {
 		for wait := lookoutInterval; r.stage.enough != nil && ctxtime.Sleep(ctx, wait); {
 			began := time.Now()
 			_ = r.recorder.history.Flush() // the recorder reports an error as it closes
-			if sofar, err := CheckStored(r.dir, checker.Options{SearchTime: lookoutInterval}); err == nil && r.stage.enough(sofar.Result) {
+			if sofar, err := CheckStored(r.dir, checker.Options{SearchTime: lookoutInterval, Checkers: r.Checkers}); err == nil && r.stage.enough(sofar.Result) {
 				r.condemned.Store(true)
 				cancel()
 			}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"sync/atomic"
 
@@ -34,6 +35,8 @@ type nodeLog struct {
 	err     error
 	last    []string
 	garbled bool
+	// awaited, until a line matches it, is what says that the server is ready.
+	awaited atomic.Pointer[regexp.Regexp]
 }
 
 func newRecorder(dir string, header history.Header) (*recorder, error) {
@@ -62,6 +65,9 @@ func (r *recorder) output(node string, piece agent.Output) {
 	for line := range bytes.Lines(piece.Text) {
 		if !r.event(node, line) {
 			text = fmt.Appendf(text, logLineFormat, r.history.Now().Seconds(), line)
+			if awaited := log.awaited.Load(); awaited != nil && awaited.Match(bytes.TrimRight(line, "\r\n")) {
+				log.awaited.Store(nil)
+			}
 			log.last = append(log.last, string(bytes.TrimRight(line[:min(len(line), lastWordsSize)], "\r\n")))
 			log.last = slices.Delete(log.last, 0, max(len(log.last)-lastWords, 0))
 		}

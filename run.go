@@ -6,13 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/history"
-	"github.com/splitvote/splitvote/internal/ctxtime"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/cluster"
@@ -21,8 +19,7 @@ import (
 
 const (
 	// minCommits is the least with which a run proves anything.
-	minCommits   = 50
-	readyTimeout = time.Minute
+	minCommits = 50
 )
 
 // Run runs the test: schedule, plan, run, history, anomalies, report.
@@ -42,7 +39,7 @@ func (s *stage) run(ctx context.Context, test Test) (*Result, error) {
 		return nil, err
 	}
 	var whyLocal string
-	if test.Runtime, whyLocal, err = test.Runtime.resolve(ctx); err != nil {
+	if test.Runtime, whyLocal, err = test.Runtime.resolveFor(ctx, &test.System); err != nil {
 		return nil, err
 	}
 	plan, err := test.plan()
@@ -69,7 +66,7 @@ func (s *stage) run(ctx context.Context, test Test) (*Result, error) {
 		return nil, fmt.Errorf("%w\nthe run's files are in %s", err, dir)
 	}
 	fmt.Fprintln(test.Progress, "checking the history")
-	result, err := CheckStored(dir, checker.Options{})
+	result, err := CheckStored(dir, checker.Options{Checkers: test.Checkers})
 	if err != nil {
 		return nil, err
 	}
@@ -98,8 +95,12 @@ func (r *run) record(ctx context.Context) (err error) {
 	closing := func(closeIt func() error) { err = errors.Join(err, closeIt()) }
 	began := time.Now()
 	needs := r.plan.Needs()
+	packages, users, err := r.packages(ctx)
+	if err != nil {
+		return err
+	}
 	order, err := r.stage.provide(ctx, r.Runtime, agent.Order{
-		Nodes: r.plan.Nodes, Ports: len(r.System.Ports), Program: r.System.Program,
+		Nodes: r.plan.Nodes, Ports: len(r.System.Ports), Packages: packages,
 		Front: needs&nemesis.NeedFront != 0, Disk: needs&nemesis.NeedDisk != 0,
 	})
 	if err != nil {
@@ -109,7 +110,7 @@ func (r *run) record(ctx context.Context) (err error) {
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
 	r.cluster, err = cluster.Connect(ctx, r.stage.hosts, cluster.Config{
-		Order: order, Seed: r.Seed, Relay: r.Runtime.relays(needs), Framing: r.System.Framing, Command: r.command,
+		Order: order, Seed: r.Seed, Relay: r.Runtime.relays(needs), Framing: r.System.Framing, Command: r.command, Users: users,
 		Output: func(node string, piece agent.Output) { r.recorder.output(node, piece) },
 		Lost:   func(cause error) { abort(harnessFailure{cause}) },
 	})
@@ -125,7 +126,7 @@ func (r *run) record(ctx context.Context) (err error) {
 			closing(r.recorder.close)
 		}
 	}()
-	if r.client, err = r.System.Connect(r.clientAddr); err != nil {
+	if r.client, err = r.connect(abort); err != nil {
 		return fmt.Errorf("connect the client: %w", err)
 	}
 	defer closing(r.client.Close)
@@ -134,7 +135,7 @@ func (r *run) record(ctx context.Context) (err error) {
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
 		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.Target().RMs,
-		Clients: r.Clients, Timeout: cmp.Or(4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: r.stage.space.Dir,
+		Clients: r.Clients, Timeout: cmp.Or(r.System.Patience, 4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: r.stage.space.Dir,
 	})
 	if err != nil {
 		return err
@@ -159,40 +160,4 @@ func (r *run) header() history.Header {
 		Nodes: target.Nodes, Coordinators: target.Coordinators,
 		Timeout: r.System.Timeout, MinCommits: minCommits, IssuesIDs: issuesIDs, Spec: r.System.Spec,
 	}}
-}
-
-func (r *run) command(w cluster.Wiring) agent.Command {
-	host := Host{Name: w.Name, DataDir: w.DataDir, ports: r.System.Ports, listen: w.Listen, peers: w.Peers}
-	return agent.Command{Args: append([]string{w.Program}, r.System.Args(host)...), ClockHook: r.plan.Needs()&nemesis.NeedClock != 0}
-}
-
-func (r *run) clientAddr(node, port string) string {
-	for _, h := range r.cluster.Named(node) {
-		return addressOf(h.ClientAddrs(), r.System.Ports, port)
-	}
-	return ""
-}
-
-// startServers returns once every node is ready.
-func (r *run) startServers(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, readyTimeout)
-	defer cancel()
-	return cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error {
-		if _, err := h.StartServer(); err != nil {
-			return err
-		}
-		for {
-			try, cancel := context.WithTimeout(ctx, 2*time.Second)
-			err := r.client.Ready(try, h.Name)
-			cancel()
-			switch exit := r.recorder.crash.Load(); {
-			case exit != nil:
-				return fmt.Errorf("the server of %s stopped as it started (%s):\n%s", exit.Node, exit.Status, strings.Join(exit.Output, "\n"))
-			case err == nil:
-				return nil
-			case !ctxtime.Sleep(ctx, 10*time.Millisecond):
-				return fmt.Errorf("not ready: %w: %w", context.Cause(ctx), err)
-			}
-		}
-	})
 }

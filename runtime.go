@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/splitvote/splitvote/docker"
 	"github.com/splitvote/splitvote/nemesis"
@@ -44,6 +45,16 @@ func (r Runtime) resolve(ctx context.Context) (chosen Runtime, why string, err e
 	default:
 		return "", "", fmt.Errorf("unknown runtime %q: use auto, docker or local", string(r))
 	}
+}
+
+// resolveFor is resolve for a system, which may have servers that run only in containers.
+func (r Runtime) resolveFor(ctx context.Context, s *System) (chosen Runtime, why string, err error) {
+	if i := slices.IndexFunc(s.Nodes, func(n Node) bool { return s.serverOf(n.Name).needsContainer() }); i >= 0 && r == Local {
+		return "", "", fmt.Errorf("the server of %s has an Image, a Dockerfile, a DataDir or Ports, and so needs the docker runtime", s.Nodes[i].Name)
+	} else if i >= 0 && (r == Auto || r == "") {
+		r = Docker
+	}
+	return r.resolve(ctx)
 }
 
 // limit adds what the runtime lacks to a system's target.

@@ -37,6 +37,38 @@ type Shrunk struct {
 	Failed, Tried int
 }
 
+// Save writes the schedule into dir, and the plan for a replay.
+func (s *Shrunk) Save(dir string) error {
+	plan := *s.Test.Plan
+	plan.Nodes = s.Test.System.Target().Nodes
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	return errors.Join(writeJSON(filepath.Join(dir, PlanFile), &plan), os.WriteFile(filepath.Join(dir, ScheduleFile), []byte(plan.YAML()), 0o644))
+}
+
+// Harms lists the properties to shrink for. It prefers the wrong outcome that came most often. A wrong step comes
+// back more readily, but its shrunk schedule may no longer show what it costs.
+func (r *Result) Harms() (names []string) {
+	const steps, umbrella = "conformance", "tcommit"
+	const fluke = 3 // fewer wrong outcomes than this seldom come back
+	most := 0
+	for _, p := range r.Properties {
+		if p.Name != steps && p.Name != umbrella && p.Anomalies > most {
+			names, most = []string{p.Name}, p.Anomalies
+		}
+	}
+	if slices.Contains(r.Broken(), steps) {
+		if names = append(names, steps); most < fluke {
+			slices.Reverse(names)
+		}
+	}
+	if len(names) == 0 {
+		return r.Broken()
+	}
+	return names
+}
+
 // ErrNotReproduced is the error of a Shrink whose test does not fail again.
 var ErrNotReproduced = errors.New("the failure did not come back")
 
@@ -163,7 +195,7 @@ func (k *shrinker) cutFaults(ctx context.Context) {
 	if *k.Test.Survive > 0 {
 		k.try(ctx, "no degraded phase", func(t *Test) { t.Survive = new(0) })
 	}
-	for _, kind := range nemesis.Kinds() {
+	for _, kind := range append(nemesis.Kinds(), nemesis.Custom) {
 		has := func(f nemesis.Planned) bool { return f.Kind == kind }
 		if others := slices.DeleteFunc(slices.Clone(k.Test.Plan.Faults), has); len(others) > 0 && len(others) < len(k.Test.Plan.Faults) {
 			drop("no "+string(kind), func(_ int, f *nemesis.Planned) bool { return has(*f) })

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"reflect"
 	"slices"
 
 	"github.com/splitvote/splitvote/checker"
@@ -23,22 +24,24 @@ type stage struct {
 	order   agent.Order
 	space   *workspace.Workspace
 	hosts   cluster.Runtime
-	spoilt  bool // a run failed on these hosts
+	spoilt  bool // a run failed on these hosts, or they cannot be wiped
+	builds  builds
 }
 
 // provide makes sure of hosts for the order, and returns it with their token.
 func (s *stage) provide(ctx context.Context, runtime Runtime, order agent.Order) (_ agent.Order, err error) {
 	have := s.order
 	fits := s.hosts != nil && !s.spoilt && runtime == s.runtime && slices.Equal(have.Nodes, order.Nodes) &&
-		have.Program == order.Program && have.Ports == order.Ports && have.Front == order.Front && (have.Disk || !order.Disk)
+		reflect.DeepEqual(have.Packages, order.Packages) && have.Ports == order.Ports && have.Front == order.Front && (have.Disk || !order.Disk)
 	if !fits {
-		if err := s.close(); err != nil {
+		if err := s.dismiss(); err != nil {
 			return order, err
 		}
 		if s.space, err = workspace.New(); err != nil {
 			return order, err
 		}
-		s.runtime, s.order, s.spoilt = runtime, order, false
+		s.runtime, s.order = runtime, order
+		s.spoilt = slices.ContainsFunc(order.Packages, func(p agent.Package) bool { return p.DataDir != "" })
 		s.order.Token = rand.Text()
 		hosts, err := runtime.start(ctx, s.space, s.order)
 		if err != nil {
@@ -50,7 +53,9 @@ func (s *stage) provide(ctx context.Context, runtime Runtime, order agent.Order)
 	return order, nil
 }
 
-func (s *stage) close() (err error) {
+func (s *stage) close() error { return errors.Join(s.dismiss(), s.builds.close()) }
+
+func (s *stage) dismiss() (err error) {
 	if s.hosts != nil {
 		err = s.hosts.Close()
 	}

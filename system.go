@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net"
 	"regexp"
 	"slices"
 	"time"
@@ -21,16 +22,26 @@ type System struct {
 	// F is how many coordinators it claims to survive.
 	F int
 
-	// Program is the server's executable on this machine. For Docker it is copied
-	// into an image with the libraries it needs. The default is the running program.
+	// Server is what runs on each node that has none of its own.
+	Server Server
+	// Program and Args are short for those of Server.
 	Program string
-	// Ports names the TCP ports that a server listens on. The default is one, Main.
+	Args    func(Host) []string
+	// Ports names the TCP ports that the servers listen on. The default is one, Main.
 	Ports []string
-	// Args returns the arguments of a node's server.
-	Args func(Host) []string
+
 	// Connect returns the client. addr tells where a node's port is. It should not
 	// wait for the servers: Client.Ready does.
 	Connect func(addr func(node, port string) string) (workload.Client, error)
+	// ClientCommand, in place of Connect, starts a client that speaks JSON lines. See workload.Process.
+	ClientCommand []string
+	// Patience is how long a client waits for an answer. The default is four Timeouts, or a second.
+	Patience time.Duration
+
+	// Faults are the system's own. A schedule asks for one as {fault: custom, name: …}.
+	Faults []Fault
+	// Spared lists the kinds of fault that it does not claim to survive. A hunt leaves them out.
+	Spared []nemesis.Kind
 
 	// Timeout is the soonest that one of its time-outs can abort a transaction.
 	// Without it, Non-Triviality is not checked.
@@ -54,6 +65,8 @@ type Node struct {
 	Name        string
 	Coordinator bool
 	RM          bool
+	// Server, if set, runs here in place of the system's.
+	Server *Server
 }
 
 // LeaderFinder is a client that can tell who leads. Without it, faults aimed at
@@ -79,6 +92,18 @@ func (h Host) Listen(port string) string { return addressOf(h.listen, h.ports, p
 // Peer returns the address at which this server reaches a node's port.
 func (h Host) Peer(node, port string) string { return addressOf(h.peers[node], h.ports, port) }
 
+// Port returns the number of the port on which the server is to listen.
+func (h Host) Port(port string) string {
+	_, number, _ := net.SplitHostPort(h.Listen(port))
+	return number
+}
+
+// IP returns the address on which the server is to listen, without a port.
+func (h Host) IP() string {
+	ip, _, _ := net.SplitHostPort(h.listen[0])
+	return ip
+}
+
 func addressOf(addrs, ports []string, port string) string {
 	if i := slices.Index(ports, port); i >= 0 && i < len(addrs) {
 		return addrs[i]
@@ -98,12 +123,19 @@ func (s *System) validate() error {
 		if slices.Contains(target.Nodes[:i], name) {
 			return fmt.Errorf("two nodes are named %q", name)
 		}
+		if err := s.serverOf(name).validate(s.Ports); err != nil {
+			return fmt.Errorf("the server of %s: %w", name, err)
+		}
 	}
 	switch f := s.Framing; {
 	case len(target.RMs) == 0:
 		return errors.New("the system has no node that is an RM")
-	case s.Args == nil || s.Connect == nil:
-		return errors.New("the system needs Args and Connect")
+	case (s.Connect == nil) == (len(s.ClientCommand) == 0):
+		return errors.New("the system needs either Connect or ClientCommand")
+	case s.Timeout < 0 || s.Patience < 0 || s.Patience > 0 && s.Patience < s.Timeout:
+		return errors.New("the system's Timeout must not be negative, nor its Patience shorter than that")
+	case slices.ContainsFunc(s.Faults, func(f Fault) bool { return !nodeName.MatchString(f.Name) || f.Inject == nil }):
+		return errors.New("a fault needs Inject, and a name of lower-case letters, digits and hyphens")
 	case f != nil && (f.LengthSize < 1 || f.LengthSize > 4 || min(f.LengthAt, f.TypeAt, f.Uncounted) < 0):
 		return errors.New("the system's framing needs a length of 1 to 4 bytes, and no negative offset")
 	}
@@ -112,7 +144,10 @@ func (s *System) validate() error {
 
 // Target describes the system to the planner of schedules.
 func (s *System) Target() nemesis.Target {
-	t := nemesis.Target{Lacks: map[nemesis.Need]string{}}
+	t := nemesis.Target{Lacks: map[nemesis.Need]string{}, Spared: s.Spared}
+	for _, f := range s.Faults {
+		t.CustomFaults = append(t.CustomFaults, f.Name)
+	}
 	for _, n := range s.Nodes {
 		t.Nodes = append(t.Nodes, n.Name)
 		if n.Coordinator {

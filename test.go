@@ -11,9 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
@@ -40,6 +37,9 @@ type Test struct {
 	Workload workload.Workload // the default is workload.Commit
 	Clients  int               // the default is the workload's
 	Rate     float64           // transactions a second until the faults are over; 0 is no limit
+
+	// Checkers judge properties of your own, beside the workload's.
+	Checkers []func() checker.Checker
 
 	Schedule *nemesis.Schedule // the default is the preset of that name
 	Seed     uint64
@@ -82,7 +82,7 @@ func (t Test) withDefaults() (_ Test, err error) {
 	}
 	load, err := t.Workload.Describe()
 	if err == nil {
-		err = checker.Options{Model: load.Model, Params: load.Params}.Validate()
+		err = checker.Options{Model: load.Model, Params: load.Params, Checkers: t.Checkers}.Validate()
 	}
 	if err != nil {
 		return t, err
@@ -106,8 +106,10 @@ func (t Test) withDefaults() (_ Test, err error) {
 	if len(t.System.Ports) == 0 {
 		t.System.Ports = []string{Main}
 	}
-	if t.System.Program, err = locate(t.System.Program); err != nil {
-		return t, fmt.Errorf("find the system's program: %w", err)
+	for _, node := range t.System.Nodes {
+		if _, err := t.System.serverOf(node.Name).locate(); err != nil {
+			return t, fmt.Errorf("find the system's program: %w", err)
+		}
 	}
 	if t.Schedule == nil {
 		t.Schedule, err = nemesis.Load(nemesis.DefaultPreset)
@@ -122,15 +124,4 @@ func (t *Test) plan() (*nemesis.Plan, error) {
 		return t.Schedule.Plan(target, t.Seed, t.Time)
 	}
 	return t.Plan.For(target)
-}
-
-func locate(program string) (string, error) {
-	if program == "" {
-		return os.Executable()
-	}
-	path, err := exec.LookPath(program)
-	if err != nil {
-		return "", err
-	}
-	return filepath.Abs(path)
 }

@@ -23,6 +23,17 @@ type Options struct {
 	history.Params
 	// SearchTime bounds the search for a linearization. Running out is inconclusive.
 	SearchTime time.Duration
+	// Checkers are consulted too. Each is called once, for a fresh Checker. With
+	// any, the model may be one that only they know.
+	Checkers []func() Checker
+}
+
+// Checker judges properties of your own.
+type Checker interface {
+	// Observe is given every line, in order, and must copy what it keeps.
+	Observe(op *history.Op) error
+	// Finish calls Add for each anomaly, and then Checked for each property.
+	Finish(f *finding.Findings) error
 }
 
 // Check reads a history and judges it. A malformed history gets an error, which
@@ -43,8 +54,11 @@ func Check(r io.Reader, opts Options) (*Result, error) {
 			return nil, err
 		}
 	}
-	if c.data, err = dataChecker(c.result.Model, opts.over(header.Params), opts.SearchTime); err != nil {
+	if c.data, err = dataChecker(c.result.Model, opts.over(header.Params), opts.SearchTime); err != nil && !opts.leaveToCheckers(err) {
 		return nil, err
+	}
+	for _, fresh := range opts.Checkers {
+		c.own = append(c.own, fresh())
 	}
 	if header.Run != nil {
 		c.run = *header.Run
@@ -73,8 +87,9 @@ type check struct {
 	commit     *commit.Checker
 	traces     *conformance.Checker
 	data       model.Checker // nil under the commit model
-	foreign    bool          // the history has no header
-	ignored    *history.Op   // the first operation that is not the model's
+	own        []Checker
+	foreign    bool        // the history has no header
+	ignored    *history.Op // the first operation that is not the model's
 	invoked    history.Pairs[time.Duration]
 	lastAction string // of a foreign nemesis
 	exits      int
@@ -96,6 +111,11 @@ func (c *check) observeAll(ops []history.Op) error {
 
 func (c *check) observe(op *history.Op) error {
 	c.overview.Advance(op.Time)
+	for _, own := range c.own {
+		if err := own.Observe(op); err != nil {
+			return err
+		}
+	}
 	switch {
 	case op.Process == history.Nemesis || op.F == history.FSettled:
 		return c.observeNemesis(op)
@@ -148,7 +168,7 @@ func (c *check) count(op *history.Op) error {
 
 func (c *check) finish() (*Result, error) {
 	f, r := &c.findings, &c.result
-	if c.data == nil || !c.commit.Empty() {
+	if r.Model == history.ModelCommit || !c.commit.Empty() {
 		c.commit.Finish(f, c.overview.End(), c.overview.InDoubt)
 	}
 	commitProperties := len(f.Properties)
@@ -158,8 +178,13 @@ func (c *check) finish() (*Result, error) {
 			return nil, err
 		}
 	}
+	for _, own := range c.own {
+		if err := own.Finish(f); err != nil {
+			return nil, err
+		}
+	}
 	// Under a model of data, a verdict that never looked at any says too little.
-	if c.data == nil {
+	if r.Model == history.ModelCommit {
 		commitProperties = 0
 	}
 	proved := slices.ContainsFunc(f.Properties[commitProperties:], func(p finding.Property) bool { return p.Evidence > 0 })

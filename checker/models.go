@@ -22,6 +22,12 @@ const DefaultSearchTime = time.Minute
 
 const modelNames = history.ModelCommit + ", " + history.ModelBank + ", " + history.ModelListAppend + " or " + history.ModelRegister
 
+var errUnknownModel = errors.New("unknown model")
+
+func (o Options) leaveToCheckers(err error) bool {
+	return len(o.Checkers) > 0 && errors.Is(err, errUnknownModel)
+}
+
 // dataChecker returns the checker of a model's data. The commit model has none.
 func dataChecker(name string, params history.Params, searchTime time.Duration) (model.Checker, error) {
 	switch name {
@@ -34,7 +40,7 @@ func dataChecker(name string, params history.Params, searchTime time.Duration) (
 	case history.ModelRegister:
 		return register.New(params, cmp.Or(searchTime, DefaultSearchTime)), nil
 	default:
-		return nil, fmt.Errorf("unknown model %q: use %s", name, modelNames)
+		return nil, fmt.Errorf("%w %q: use %s", errUnknownModel, name, modelNames)
 	}
 }
 
@@ -48,6 +54,9 @@ func (o Options) Validate() error {
 	}
 	_, levelErr := listappend.New(o.Level)
 	_, modelErr := dataChecker(cmp.Or(o.Model, history.ModelCommit), history.Params{}, 0)
+	if o.leaveToCheckers(modelErr) {
+		modelErr = nil
+	}
 	return errors.Join(levelErr, modelErr)
 }
 

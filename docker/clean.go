@@ -79,7 +79,7 @@ func pruneImages(ctx context.Context, engine client.APIClient, keep int) (remove
 	slices.SortFunc(list.Items, func(a, b image.Summary) int { return cmp.Compare(b.Created, a.Created) })
 	for _, old := range list.Items[min(keep, len(list.Items)):] {
 		if _, failure := engine.ImageRemove(ctx, old.ID, client.ImageRemoveOptions{PruneChildren: true}); failure == nil {
-			removed = append(removed, "image "+imageRepo+":"+old.Labels[imageLabel])
+			removed = append(removed, "image "+append(old.RepoTags, old.ID)[0])
 		} else if !errdefs.IsConflict(failure) {
 			err = errors.Join(err, failure)
 		}

@@ -9,7 +9,6 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
-	"runtime"
 	"sync"
 	"time"
 
@@ -28,13 +27,11 @@ func Available(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return provider.Close()
+	_, _, err = twinSource()
+	return errors.Join(err, provider.Close())
 }
 
 func connect(ctx context.Context) (provider *testcontainers.DockerProvider, err error) {
-	if runtime.GOOS != "linux" {
-		return nil, fmt.Errorf("the containers run this very program, and it is built for %s", runtime.GOOS)
-	}
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
 	if err := checkChosenHost(ctx); err != nil {

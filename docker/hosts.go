@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"reflect"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -30,6 +32,8 @@ const hostDir = "/host"
 // engineTimeout bounds what is asked of the engine. Such calls are not
 // cancelled: a container that appears after its clean-up would stay.
 const engineTimeout = 2 * time.Minute
+
+const buildTimeout = 15 * time.Minute
 
 // Hosts is a set of running containers, each with an agent as its first process.
 type Hosts struct {
@@ -57,35 +61,26 @@ func Start(ctx context.Context, space *workspace.Workspace, order agent.Order) (
 }
 
 func (h *Hosts) start(interrupted context.Context, order agent.Order) error {
+	var (
+		ip    netip.Addr
+		tasks errgroup.Group
+	)
+	images, err := h.images(interrupted, order)
+	if err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(interrupted), engineTimeout)
 	defer cancel()
-	var (
-		image, server string
-		ip            netip.Addr
-		tasks         errgroup.Group
-	)
-	tasks.Go(func() error {
-		files, path, err := gather(ctx, order.Program)
-		if server = path; err == nil {
-			image, err = ensureImage(ctx, h.provider, files)
-		}
-		if err != nil {
-			return fmt.Errorf("build the image: %w", err)
-		}
-		return nil
-	})
-	tasks.Go(func() (err error) {
-		ip, err = createNetwork(ctx, h.provider.Client(), h.network, labelsFor(h.space))
-		return err
-	})
-	if err := errors.Join(tasks.Wait(), interrupted.Err()); err != nil {
+	ip, err = createNetwork(ctx, h.provider.Client(), h.network, labelsFor(h.space))
+	if err := errors.Join(err, interrupted.Err()); err != nil {
 		return err
 	}
 	for i, name := range order.Nodes {
 		ip = ip.Next()
-		h.sites[i] = agent.Site{IP: ip, Program: server}
+		h.sites[i] = images[i].site
+		h.sites[i].IP = ip
 		tasks.Go(func() error {
-			request, err := h.request(&h.sites[i], order, image, name)
+			request, err := h.request(&h.sites[i], order, i, images[i])
 			if err == nil {
 				h.containers[i], err = h.provider.RunContainer(ctx, request)
 			}
@@ -95,12 +90,41 @@ func (h *Hosts) start(interrupted context.Context, order agent.Order) error {
 			return nil
 		})
 	}
-	return tasks.Wait()
+	if err := tasks.Wait(); err != nil {
+		return err
+	}
+	// Only now are this run's images in use, and so safe from it.
+	_, _ = pruneImages(ctx, h.provider.Client(), keptImages)
+	return nil
+}
+
+// images returns each node's image. Nodes with the same package share one.
+func (h *Hosts) images(ctx context.Context, order agent.Order) ([]hostImage, error) {
+	ctx, cancel := context.WithTimeout(ctx, buildTimeout)
+	defer cancel()
+	self, err := linuxExecutable(ctx, h.space.Dir)
+	if err != nil {
+		return nil, err
+	}
+	images := make([]hostImage, len(order.Nodes))
+	for i, name := range order.Nodes {
+		same := 0
+		for !reflect.DeepEqual(order.Package(same), order.Package(i)) {
+			same++
+		}
+		if images[i] = images[same]; same == i {
+			if images[i], err = provideImage(ctx, h.provider, self, order.Package(i)); err != nil {
+				return nil, fmt.Errorf("build the image of %s: %w", name, err)
+			}
+		}
+	}
+	return images, nil
 }
 
 // request describes a container, and fills in its site. The published ports
 // are chosen here, so they stay the same when the container restarts.
-func (h *Hosts) request(site *agent.Site, order agent.Order, image, name string) (testcontainers.ContainerRequest, error) {
+func (h *Hosts) request(site *agent.Site, order agent.Order, node int, image hostImage) (testcontainers.ContainerRequest, error) {
+	name, fixed := order.Nodes[node], order.Package(node).Ports
 	var exposed []string
 	var failure error
 	bindings := network.PortMap{}
@@ -118,21 +142,26 @@ func (h *Hosts) request(site *agent.Site, order agent.Order, image, name string)
 	everywhere := func(port int) string { return "0.0.0.0:" + strconv.Itoa(port) }
 	site.Control = publish(controlPort)
 	for i := range order.Ports {
-		site.Listen = append(site.Listen, everywhere(firstServerPort+i))
-		site.Peer = append(site.Peer, netip.AddrPortFrom(site.IP, uint16(firstServerPort+i)).String())
+		port := firstServerPort + i
+		if i < len(fixed) && fixed[i] != 0 {
+			port = fixed[i]
+		}
+		site.Listen = append(site.Listen, everywhere(port))
+		site.Peer = append(site.Peer, netip.AddrPortFrom(site.IP, uint16(port)).String())
 		if order.Front {
 			site.FrontListen, site.Front = append(site.FrontListen, everywhere(firstFrontPort+i)), append(site.Front, publish(firstFrontPort+i))
 		} else {
-			site.Client = append(site.Client, publish(firstServerPort+i))
+			site.Client = append(site.Client, publish(port))
 		}
 	}
 	return testcontainers.ContainerRequest{
-		Name: h.network + "-" + name, Image: image, Labels: labelsFor(h.space), Networks: []string{h.network},
-		Entrypoint: []string{agentPath, agent.Arg}, ExposedPorts: exposed,
+		Name: h.network + "-" + name, Image: image.name, Labels: labelsFor(h.space), Networks: []string{h.network},
+		Entrypoint: slices.Concat(image.agent, []string{agent.Arg}), ExposedPorts: exposed,
 		Env: map[string]string{agent.TokenVariable: order.Token, agent.ListenVariable: everywhere(controlPort), agent.DirVariable: hostDir},
 		ConfigModifier: func(config *container.Config) {
 			// An anonymous volume syncs at the disk's own speed; the container's layer may be several times slower.
 			config.Hostname, config.Volumes = name, map[string]struct{}{hostDir: {}}
+			config.User, config.StopSignal, config.Healthcheck = "0", "SIGTERM", &container.HealthConfig{Test: []string{"NONE"}}
 		},
 		HostConfigModifier: func(config *container.HostConfig) {
 			config.PortBindings, config.CapAdd, config.Init = bindings, []string{"NET_ADMIN"}, new(false)

@@ -1,29 +1,28 @@
 package docker
 
 import (
-	"archive/tar"
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"debug/elf"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
 
+	"github.com/containerd/errdefs"
 	"github.com/moby/moby/client"
 	"github.com/testcontainers/testcontainers-go"
+
+	"github.com/splitvote/splitvote/nemesis/agent"
 )
 
 const (
 	imageRepo  = "splitvote-host"
+	baseRepo   = "splitvote-base"
 	imageLabel = "splitvote.image"
 	agentPath  = "/splitvote/agent"
 	serverPath = "/splitvote/server"
@@ -32,92 +31,120 @@ const (
 	keptImages = 8
 )
 
-// contents maps a path in the image to the file on this machine.
-type contents map[string]string
+// hostImage is an image with the agent in it.
+type hostImage struct {
+	name  string
+	agent []string   // the command that starts the agent
+	site  agent.Site // as far as the image decides it
+}
 
-// gather lists the programs and the libraries that they need.
-func gather(ctx context.Context, program string) (files contents, server string, err error) {
-	self, err := os.Executable()
-	if err != nil {
-		return nil, "", err
+// provideImage puts the agent and the package's files on its image, or on nothing.
+func provideImage(ctx context.Context, provider *testcontainers.DockerProvider, self string, p agent.Package) (image hostImage, err error) {
+	base := p.Image
+	if p.Dockerfile != "" {
+		if base, err = buildDockerfile(ctx, provider, p.Dockerfile); err != nil {
+			return image, err
+		}
 	}
-	files, server = contents{agentPath: self}, agentPath
-	if program != self {
-		files[serverPath], server = program, serverPath
+	files, based := contents{}, base != ""
+	if image.agent, err = files.addProgram(ctx, agentPath, self, based); err != nil {
+		return image, err
 	}
-	for _, executable := range slices.Collect(maps.Values(files)) {
-		libraries, err := librariesOf(ctx, executable)
+	for _, path := range p.Files {
+		if err := files.addTree(ctx, path, 0); err != nil {
+			return image, err
+		}
+	}
+	if image.site.Launcher, err = files.addServer(ctx, p, image.agent, based); err != nil {
+		return image, err
+	}
+	texts := files.scratchTexts()
+	if based {
+		id, err := adopt(ctx, provider, base, &image.site)
 		if err != nil {
-			return nil, "", fmt.Errorf("find the libraries of %s: %w", executable, err)
+			return image, err
 		}
-		for _, library := range libraries {
-			files[library] = library
-		}
+		texts = map[string]string{"Dockerfile": "FROM " + id + "\nCOPY root /\n"}
 	}
-	return files, server, nil
+	image.site.Program, image.site.DataDir = image.site.Launcher[0], p.DataDir
+	image.name, err = ensureImage(ctx, provider, files, texts)
+	return image, err
 }
 
-var libraryPath = regexp.MustCompile(`(?m)(/\S+) \(0x`)
-
-func librariesOf(ctx context.Context, executable string) ([]string, error) {
-	f, err := elf.Open(executable)
-	if err != nil {
-		return nil, fmt.Errorf("it is not a Linux executable: %w", err)
-	}
-	defer f.Close()
-	if !slices.ContainsFunc(f.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }) {
+// addServer returns the command that starts the server, or nil if that is up to the image.
+func (files contents) addServer(ctx context.Context, p agent.Package, agentCommand []string, based bool) ([]string, error) {
+	switch own, _ := os.Executable(); {
+	case p.Entrypoint != "":
+		return []string{p.Entrypoint}, nil
+	case p.Program == "":
 		return nil, nil
+	case p.Program == own:
+		return agentCommand, nil
+	case len(p.Files) > 0:
+		return files.addProgram(ctx, p.Program, p.Program, based) // it may find those by its own path
+	default:
+		return files.addProgram(ctx, serverPath, p.Program, based)
 	}
-	listing, err := exec.CommandContext(ctx, "ldd", executable).Output()
-	if err != nil {
-		return nil, fmt.Errorf("ldd: %w", err)
-	}
-	var libraries []string
-	for _, match := range libraryPath.FindAllSubmatch(listing, -1) {
-		libraries = append(libraries, filepath.Clean(string(match[1])))
-	}
-	return libraries, nil
 }
 
-// archive writes the build context. The same files give the same bytes.
-func (files contents) archive(w io.Writer) error {
+// scratchTexts is the least of a system that servers expect.
+func (files contents) scratchTexts() map[string]string {
 	libraryDirs := map[string]bool{}
-	archive := tar.NewWriter(w)
-	for _, path := range slices.Sorted(maps.Keys(files)) {
-		if err := addFile(archive, "root"+path, files[path]); err != nil {
-			return err
+	for path := range files {
+		if strings.Contains(filepath.Base(path), ".so") {
+			libraryDirs[filepath.Dir(path)] = true
 		}
-		libraryDirs[filepath.Dir(path)] = true
 	}
-	dockerfile := fmt.Sprintf("FROM scratch\nCOPY root /\nENV LD_LIBRARY_PATH=%q\n", strings.Join(slices.Sorted(maps.Keys(libraryDirs)), ":"))
-	return errors.Join(
-		archive.WriteHeader(&tar.Header{Name: "root/tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}),
-		archive.WriteHeader(&tar.Header{Name: "Dockerfile", Mode: 0o644, Size: int64(len(dockerfile))}),
-		func() error { _, err := io.WriteString(archive, dockerfile); return err }(),
-		archive.Close())
+	texts := map[string]string{
+		"Dockerfile":      fmt.Sprintf("FROM scratch\nCOPY root /\nENV LD_LIBRARY_PATH=%q\n", strings.Join(slices.Sorted(maps.Keys(libraryDirs)), ":")),
+		"root/tmp/":       "",
+		"root/etc/passwd": "root:x:0:0::/:/bin/sh\nnobody:x:65534:65534::/tmp:/bin/sh\n",
+		"root/etc/group":  "root:x:0:\nnogroup:x:65534:\n",
+	}
+	maps.DeleteFunc(texts, func(name, _ string) bool { return files[strings.TrimPrefix(name, "root")] != "" })
+	return texts
 }
 
-func addFile(archive *tar.Writer, name, source string) error {
-	f, err := os.Open(source)
+// adopt takes over how an image starts its server, and returns its id.
+func adopt(ctx context.Context, provider *testcontainers.DockerProvider, name string, site *agent.Site) (id string, err error) {
+	image, err := provider.Client().ImageInspect(ctx, name)
+	if errdefs.IsNotFound(err) {
+		return "", fmt.Errorf("the engine has no image %q, and splitvote pulls none: pull or load it first", name)
+	} else if err != nil {
+		return "", err
+	}
+	if config := image.Config; config != nil {
+		if site.User = config.User; site.Launcher == nil && len(config.Entrypoint) > 0 {
+			site.Launcher, site.DefaultArgs = config.Entrypoint, config.Cmd
+		} else if site.Launcher == nil && len(config.Cmd) > 0 {
+			site.Launcher, site.DefaultArgs = config.Cmd[:1], config.Cmd[1:]
+		}
+	}
+	if site.Launcher == nil {
+		return "", errors.New("the image has no entrypoint or command: name the server's Program in it")
+	}
+	return image.ID, nil
+}
+
+func buildDockerfile(ctx context.Context, provider *testcontainers.DockerProvider, path string) (string, error) {
+	hash := sha256.Sum256([]byte(path))
+	tag := fmt.Sprintf("%x", hash[:8])
+	var log bytes.Buffer
+	name, err := provider.BuildImage(ctx, &testcontainers.ContainerRequest{FromDockerfile: testcontainers.FromDockerfile{
+		Context: filepath.Dir(path), Dockerfile: filepath.Base(path), Repo: baseRepo, Tag: tag, KeepImage: true, BuildLogWriter: &log,
+		BuildOptionsModifier: func(opts *client.ImageBuildOptions) { opts.Labels = map[string]string{imageLabel: tag} },
+	}})
 	if err != nil {
-		return err
+		const shown = 2000
+		return "", fmt.Errorf("%s: %w\n%s", path, err, log.Bytes()[max(log.Len()-shown, 0):])
 	}
-	defer f.Close()
-	info, err := f.Stat()
-	if err != nil {
-		return err
-	}
-	if err := archive.WriteHeader(&tar.Header{Name: name, Mode: 0o755, Size: info.Size()}); err != nil {
-		return err
-	}
-	_, err = io.Copy(archive, f)
-	return err
+	return name, nil
 }
 
 // ensureImage returns the image of these files, which is named by their hash.
-func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, files contents) (string, error) {
+func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, files contents, texts map[string]string) (string, error) {
 	hash := sha256.New()
-	if err := files.archive(hash); err != nil {
+	if err := files.archive(hash, texts); err != nil {
 		return "", err
 	}
 	tag := fmt.Sprintf("%x", hash.Sum(nil)[:8])
@@ -132,7 +159,7 @@ func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, f
 		return name, nil
 	}
 	var buildContext bytes.Buffer
-	if err := files.archive(&buildContext); err != nil {
+	if err := files.archive(&buildContext, texts); err != nil {
 		return "", err
 	}
 	_, err := provider.BuildImage(ctx, &testcontainers.ContainerRequest{FromDockerfile: testcontainers.FromDockerfile{
@@ -141,9 +168,5 @@ func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, f
 			opts.Labels, opts.NetworkMode = map[string]string{imageLabel: tag}, "none"
 		},
 	}})
-	if err != nil {
-		return "", err
-	}
-	_, _ = pruneImages(ctx, provider.Client(), keptImages) // one that is in use stays, and that is fine
-	return name, nil
+	return name, err
 }

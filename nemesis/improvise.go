@@ -13,12 +13,18 @@ import (
 // It knows the system only by its target, so it aims at message types blindly.
 func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedule {
 	m := improviser{random, target, timeout}
-	themes := []struct {
+	type theme struct {
 		chance float64
 		step   func() Step
-	}{
+	}
+	themes := []theme{
 		{0.75, m.crashes}, {0.6, m.partitions}, {0.25, m.pauses}, {0.1, m.oddities},
-		{0.75, m.lateMessages}, {0.8, m.lostMessages}, {0.35, m.lostMessages}, {0.5, m.lateTypes},
+	}
+	if len(target.MessageTypes) > 0 {
+		themes = append(themes, theme{0.75, m.lateMessages}, theme{0.8, m.lostMessages}, theme{0.35, m.lostMessages}, theme{0.5, m.lateTypes})
+	}
+	if len(target.CustomFaults) > 0 {
+		themes = append(themes, theme{0.5, m.custom})
 	}
 	var steps []Step
 	if len(target.MessageTypes) > 0 && len(target.Coordinators) > 1 && random.Float64() < stormChance {
@@ -66,13 +72,30 @@ func (m improviser) block(every Span, faults ...Fault) Step {
 	for i := range faults {
 		faults[i].Optional = true
 	}
+	if faults = slices.DeleteFunc(faults, m.spared); len(faults) == 0 {
+		return Step{Wait: &every}
+	}
 	return Step{Random: &Random{Every: every, Faults: faults}}
 }
 
 // throughout lasts as long as any run.
 func (m improviser) throughout(f Fault) Step {
-	f.For, f.Optional = Exactly(time.Hour), true
-	return Step{Random: &Random{Every: Exactly(time.Millisecond), For: Exactly(2 * time.Millisecond), Faults: []Fault{f}}}
+	f.For = Exactly(time.Hour)
+	step := m.block(Exactly(time.Millisecond), f)
+	if step.Random != nil {
+		step.Random.For = Exactly(2 * time.Millisecond)
+	}
+	return step
+}
+
+func (m improviser) spared(f Fault) bool { return slices.Contains(m.target.Spared, f.Kind) }
+
+func (m improviser) custom() Step {
+	var faults []Fault
+	for _, name := range m.target.CustomFaults {
+		faults = append(faults, Fault{Kind: Custom, Name: name, For: m.times(1, 3)})
+	}
+	return m.block(m.times(2, 5), faults...)
 }
 
 var theLeader = []string{Leader}

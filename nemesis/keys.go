@@ -66,7 +66,8 @@ func writeLinks(links []Link) string {
 var commonKeys = []string{"fault", "nodes", "count", "for", "when", "weight", "optional"}
 
 var faultKeys = []key[Fault]{
-	field("fault", "The kind of fault.", enumSchema(Kinds()), func(f *Fault) *Kind { return &f.Kind }, wordFrom("fault", Kinds()), plain),
+	field("fault", "The kind of fault.", enumSchema(allKinds()), func(f *Fault) *Kind { return &f.Kind }, wordFrom("fault", allKinds()), plain),
+	field("name", "Which custom fault.", `"type":"string"`, func(f *Fault) *string { return &f.Name }, readText, plain),
 	field("shape", "The pattern of a partition.", enumSchema(shapes), func(f *Fault) *Shape { return &f.Shape }, wordFrom("shape", shapes), plain),
 	{
 		name: "nodes", doc: "Names, the roles leader, coordinators, rms and all, or a number of nodes to pick at random.",

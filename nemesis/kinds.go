@@ -38,6 +38,9 @@ const (
 	ClockOffset Kind = "clock-offset"
 	ClockJump   Kind = "clock-jump"
 	ClockRate   Kind = "clock-rate"
+
+	// Custom is a fault that the system under test brings, by Name.
+	Custom Kind = "custom"
 )
 
 // Need is something that a fault asks of the runtime or of the system under test.
@@ -96,10 +99,13 @@ var natures = []nature{
 	{ClockOffset, rule.ClockOffset, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
 	{ClockJump, rule.ClockJump, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
 	{ClockRate, rule.ClockRate, NeedClock, false, []string{"rate"}, Fault{Rate: 4}},
+	{Custom, 0, 0, false, []string{"name"}, Fault{}},
 }
 
-// Kinds returns every kind of fault.
-func Kinds() []Kind {
+// Kinds returns every kind of fault that the nemesis has of its own.
+func Kinds() []Kind { return slices.DeleteFunc(allKinds(), func(k Kind) bool { return k == Custom }) }
+
+func allKinds() []Kind {
 	kinds := make([]Kind, len(natures))
 	for i, n := range natures {
 		kinds[i] = n.kind

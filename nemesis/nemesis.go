@@ -24,6 +24,8 @@ type Config struct {
 	Leader func(ctx context.Context, up []string) string
 	// Restarted, if set, is told of each server that comes back as a new process.
 	Restarted func(node string)
+	// Custom begins the Custom fault with that name on a host.
+	Custom func(name string, host *cluster.Host) (heal func() error, err error)
 	// Injected, if set, is told of each fault as it begins.
 	Injected func(kind Kind, fault history.Fault)
 }
@@ -183,6 +185,10 @@ func (n *Nemesis) begin(f Planned) (heal func()) {
 	if nature.action != 0 {
 		injected = injected.or(n.conditions.add(n.ruleFor(&f)))
 	}
+	healCustom := func() outcome { return outcome{} }
+	if f.Kind == Custom {
+		injected, healCustom = n.beginCustom(f.Name, hosts)
+	}
 	fault := n.record(string(f.Kind), f, began, injected)
 	if n.cfg.Injected != nil && injected.effect != history.EffectFailed {
 		n.cfg.Injected(f.Kind, fault)
@@ -190,6 +196,7 @@ func (n *Nemesis) begin(f Planned) (heal func()) {
 	return func() {
 		began, healed := n.cfg.History.Now(), injected
 		healed.detail = ""
+		healed = healed.or(healCustom())
 		if nature.action != 0 {
 			healed = healed.or(n.conditions.remove(f.ID))
 		}
@@ -197,6 +204,34 @@ func (n *Nemesis) begin(f Planned) (heal func()) {
 			healed = healed.or(n.onEach(hosts, (*hostOutage).end))
 		}
 		n.record(history.FHeal, f, began, healed)
+	}
+}
+
+// beginCustom leaves out the hosts that are down: there is nothing on them to act on.
+func (n *Nemesis) beginCustom(name string, hosts []*cluster.Host) (injected outcome, heal func() outcome) {
+	heals := make([]func() error, len(n.outages))
+	injected = n.onEach(hosts, func(o *hostOutage) outcome {
+		var err error
+		if !o.held() {
+			heals[o.host.Index], err = n.cfg.Custom(name, o.host)
+		}
+		switch {
+		case o.held():
+			return idle(o.host.Name + " was down")
+		case err != nil:
+			return failed(fmt.Errorf("%s: %w", o.host.Name, err))
+		}
+		return confirmed
+	})
+	return injected, func() outcome {
+		return n.onEach(hosts, func(o *hostOutage) outcome {
+			if heal := heals[o.host.Index]; heal != nil {
+				if err := heal(); err != nil {
+					return failed(fmt.Errorf("healing %s: %w", o.host.Name, err))
+				}
+			}
+			return outcome{}
+		})
 	}
 }
 

@@ -47,6 +47,8 @@ type Random struct {
 // Fault describes a fault. Zero fields take the defaults in docs/schedules.md.
 type Fault struct {
 	Kind Kind `json:"fault"`
+	// Name says which, of a Custom one.
+	Name string `json:"name,omitempty"`
 	// Nodes holds names and roles. Count, if set, picks so many of them at random.
 	Nodes []string `json:"nodes,omitempty"`
 	Count int      `json:"count,omitempty"`

@@ -16,6 +16,8 @@ func (f *Fault) glyph() (glyph byte, meaning string) {
 	switch needs := f.Kind.nature().needs; {
 	case f.Kind == Partition:
 		return '#', "partition"
+	case f.Kind == Custom:
+		return '*', "custom"
 	case f.Kind == Pause:
 		return 'P', "paused"
 	case f.Kind == PowerLoss:

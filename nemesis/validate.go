@@ -15,6 +15,9 @@ type Target struct {
 	Coordinators []string
 	RMs          []string
 	MessageTypes []string
+	CustomFaults []string
+	// Spared lists the kinds that the system does not claim to survive. Improvise leaves them out.
+	Spared []Kind
 	// Lacks says, for each need that the runtime or the system cannot meet, why.
 	Lacks map[Need]string
 }
@@ -25,6 +28,9 @@ func (t *Target) lacking(f *Fault) string {
 		if f.Needs()&need != 0 {
 			return t.Lacks[need]
 		}
+	}
+	if f.Kind == Custom && len(t.CustomFaults) == 0 {
+		return "the system has no faults of its own"
 	}
 	if least := map[string]int{string(Bridge): 3, string(Ring): 4}[fold(string(f.Shape))]; len(t.Nodes) < least {
 		return fmt.Sprintf("a %s cuts no link among fewer than %d nodes", f.Shape, least)
@@ -121,7 +127,7 @@ func (t *Target) checkFault(f *Fault) (err error) {
 	if f.Kind == "" {
 		return f.source.errorf("", "the fault has no kind: add `fault:`, such as `fault: kill`")
 	}
-	if f.Kind, err = choose("fault", f.Kind, Kinds()); err != nil {
+	if f.Kind, err = choose("fault", f.Kind, allKinds()); err != nil {
 		return f.source.errorf("fault", "%w", err)
 	}
 	allowed := slices.Concat(commonKeys, f.Kind.nature().keys)
@@ -137,6 +143,11 @@ func (t *Target) checkFault(f *Fault) (err error) {
 	for _, check := range []func(*Fault) (string, error){t.checkNodes, checkNumbers, t.checkShape, t.checkTrigger} {
 		if key, err := check(f); err != nil {
 			return f.source.errorf(key, "%w", err)
+		}
+	}
+	if why == "" && f.Kind == Custom {
+		if f.Name, err = choose("custom fault", f.Name, t.CustomFaults); err != nil {
+			return f.source.errorf("name", "%w", err)
 		}
 	}
 	if why == "" {

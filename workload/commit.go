@@ -44,7 +44,7 @@ func (w Commit) Describe() (Description, error) {
 
 // Bind implements Workload.
 func (w Commit) Bind(client Client, rms []string) (Generator, error) {
-	committer, ok := client.(Committer)
+	committer, ok := as[Committer](client, "commit")
 	if !ok {
 		return nil, fmt.Errorf("the commit workload needs a workload.Committer, and %T is none", client)
 	}

@@ -79,7 +79,7 @@ func newStore(name string, spread Spread, client Client, rms []string) (*store, 
 	s := &store{Spread: spread, rms: rms}
 	s.joining, _ = client.(JoiningTransactor)
 	var ok bool
-	if s.transactor, ok = client.(Transactor); !ok {
+	if s.transactor, ok = as[Transactor](client, "transact"); !ok {
 		return nil, fmt.Errorf("the %s workload needs a workload.Transactor, and %T is none", name, client)
 	}
 	if err := spread.validate(); err != nil {

@@ -56,7 +56,7 @@ func NewDriver(cfg Config) (*Driver, error) {
 	for i := range cfg.Clients {
 		d.randoms = append(d.randoms, rand.New(rand.NewPCG(cfg.Seed, uint64(i))))
 	}
-	if reader, ok := cfg.Client.(StatusReader); ok {
+	if reader, ok := as[StatusReader](cfg.Client, "status"); ok {
 		for _, rm := range cfg.RMs {
 			if d.auditors[rm], err = newAuditor(d, reader, rm); err != nil {
 				delete(d.auditors, rm)

@@ -1,5 +1,12 @@
 package history
 
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"strings"
+)
+
 // State is what an RM shows of a transaction.
 type State uint8
 
@@ -30,6 +37,16 @@ func ParseState(name []byte) (State, bool) {
 		}
 	}
 	return None, false
+}
+
+// UnmarshalJSON takes a state's name, or its number.
+func (s *State) UnmarshalJSON(text []byte) error {
+	if state, known := ParseState(bytes.Trim(text, `"`)); known {
+		*s = state
+	} else if json.Unmarshal(text, (*uint8)(s)) != nil {
+		return fmt.Errorf("%.40s is not a state: use one of %s", text, strings.Join(stateNames[:], ", "))
+	}
+	return nil
 }
 
 // Decided reports whether s is an outcome.

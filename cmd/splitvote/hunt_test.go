@@ -119,11 +119,11 @@ var _ = Describe("a failing run", func() {
 	It("is shrunk for its wrong outcomes before its wrong steps", func() {
 		result := resultOf(`{"properties": [{"name": "stability", "status": "broken", "anomalies": 1}, {"name": "consistency", "status": "broken", "anomalies": 4},
 			{"name": "tcommit", "status": "broken", "anomalies": 5}, {"name": "conformance", "status": "broken", "anomalies": 90}]}`)
-		Expect(harmFirst(&result)).To(Equal([]string{"consistency", "conformance"}))
+		Expect(result.Harms()).To(Equal([]string{"consistency", "conformance"}))
 		result.Properties[1].Anomalies = 2
-		Expect(harmFirst(&result)).To(Equal([]string{"conformance", "consistency"}), "unless they are too few to come back")
+		Expect(result.Harms()).To(Equal([]string{"conformance", "consistency"}), "unless they are too few to come back")
 		result.Properties = result.Properties[3:]
-		Expect(harmFirst(&result)).To(Equal([]string{"conformance"}))
+		Expect(result.Harms()).To(Equal([]string{"conformance"}))
 	})
 
 	// The fixture is never regenerated.

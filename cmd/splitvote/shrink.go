@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -45,33 +44,11 @@ func (c *shrinkCommand) properties() ([]string, error) {
 	case result.Verdict != checker.Invalid:
 		return nil, fmt.Errorf("the run in %s is %s, so there is no failure to shrink", c.Dir, result.Verdict)
 	case c.Property == "":
-		return harmFirst(result), nil
+		return result.Harms(), nil
 	case !slices.Contains(result.Broken(), c.Property):
 		return nil, fmt.Errorf("the run did not break %q, but %s", c.Property, strings.Join(result.Broken(), ", "))
 	}
 	return []string{c.Property}, nil
-}
-
-// harmFirst prefers the wrong outcome that came most often. A wrong step comes
-// back more readily, but its shrunk schedule may no longer show what it costs.
-func harmFirst(result *splitvote.Result) (names []string) {
-	const steps, umbrella = "conformance", "tcommit"
-	const fluke = 3 // fewer wrong outcomes than this seldom come back
-	most := 0
-	for _, p := range result.Properties {
-		if p.Name != steps && p.Name != umbrella && p.Anomalies > most {
-			names, most = []string{p.Name}, p.Anomalies
-		}
-	}
-	if slices.Contains(result.Broken(), steps) {
-		if names = append(names, steps); most < fluke {
-			slices.Reverse(names)
-		}
-	}
-	if len(names) == 0 {
-		return result.Broken()
-	}
-	return names
 }
 
 func (c *shrinkCommand) Run(s *session) error {
@@ -137,17 +114,14 @@ func saveShrunk(dir string, run *runCommand, shrunk *splitvote.Shrunk) (shrinkRe
 	test := shrunk.Test
 	result := shrinkResult{
 		Faults: len(test.Plan.Faults), Failed: shrunk.Failed, Tried: shrunk.Tried,
-		Dir: dir, Schedule: filepath.Join(dir, "schedule.yaml"), Test: filepath.Join(dir, "regression_test.go.txt"),
+		Dir: dir, Schedule: filepath.Join(dir, splitvote.ScheduleFile), Test: filepath.Join(dir, "regression_test.go.txt"),
 	}
 	run.Nodes, run.Clients, run.Survive = len(test.System.Nodes), &test.Clients, test.Survive
 	run.Schedule, run.Time = result.Schedule, max(test.Plan.Time.Min, time.Millisecond)
-	result.Command, test.Plan.Nodes = run.commandLine(), test.System.Target().Nodes
+	result.Command = run.commandLine()
 	source, err := regressionTest(run, test)
 	if err != nil {
 		return result, err
 	}
-	plan, err := json.MarshalIndent(test.Plan, "", "  ")
-	return result, errors.Join(err,
-		os.WriteFile(result.Schedule, []byte(test.Plan.YAML()), 0o644), os.WriteFile(result.Test, source, 0o644),
-		os.WriteFile(filepath.Join(dir, splitvote.PlanFile), plan, 0o644), os.WriteFile(filepath.Join(dir, splitvote.SettingsFile), run.settings(), 0o644))
+	return result, errors.Join(shrunk.Save(dir), os.WriteFile(result.Test, source, 0o644), os.WriteFile(filepath.Join(dir, splitvote.SettingsFile), run.settings(), 0o644))
 }

@@ -49,6 +49,9 @@ func (c client) Ready(ctx context.Context, name string) error {
 }
 
 func (c client) Name(ctx context.Context, rms []string) (string, error) {
+	if len(rms) == 0 {
+		rms = c.rms
+	}
 	id, err := c.node.NewID(ctx, rms[0])
 	return id.String(), err
 }

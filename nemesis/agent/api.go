@@ -35,6 +35,12 @@ type Site struct {
 	Program string     // the server's executable, on the host
 	IP      netip.Addr // the host's own address, if it has one and may use a firewall
 
+	// Launcher, if set, is the command line that starts the server, up to its
+	// arguments. DefaultArgs and User are its image's.
+	Launcher, DefaultArgs []string
+	User                  string
+	DataDir               string // if it is not the agent's to choose
+
 	// These have an entry for each of the server's ports.
 	Listen      []string // where the server listens
 	Peer        []string // where other hosts reach that
@@ -50,7 +56,9 @@ type Setup struct {
 	Peers   map[string]netip.Addr // if set, partitions between nodes use the firewall
 	Routes  []Route
 	Framing *rule.Framing
-	Disk    bool // serve the data directory through FUSE
+	Disk    bool   // serve the data directory through FUSE
+	DataDir string // the default is in the agent's directory
+	User    string // whom an agent that is root runs commands as: a name or a uid, and perhaps ":" and a group
 }
 
 // Route is a way through the relay.
@@ -70,6 +78,7 @@ type Command struct {
 	Args      []string
 	Env       []string
 	ClockHook bool
+	Stdin     string // of a command that is executed, and not served
 }
 
 // Output is a piece of what the server printed, in whole lines, or its end.
@@ -113,4 +122,26 @@ type Order struct {
 	Token   string
 	Front   bool // clients will come through the relay
 	Disk    bool // the agents will mount FUSE
+	// Packages, if set, has one for each node, and stands in for Program.
+	Packages []Package
+}
+
+// Package says what a host needs to run its server.
+type Package struct {
+	Program string   // on this machine
+	Files   []string // on this machine: files and directories that keep their paths
+
+	// The rest is for containers.
+	Image, Dockerfile string
+	Entrypoint        string // in that image, where there is no Program; the default is the image's own
+	Ports             []int  // for each port, its number, or 0 if the runtime may choose
+	DataDir           string
+}
+
+// Package returns that of the node with an index.
+func (o *Order) Package(node int) Package {
+	if node < len(o.Packages) {
+		return o.Packages[node]
+	}
+	return Package{Program: o.Program}
 }

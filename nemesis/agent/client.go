@@ -82,6 +82,11 @@ func (c *Client) Prepare(setup Setup) (Prepared, error) {
 // Start starts or resumes the server, and reports whether it is a new process.
 func (c *Client) Start(cmd Command) (started bool, err error) { return call[bool](c, "Start", cmd, 0) }
 
+// Execute runs a command to its end, and returns what it printed.
+func (c *Client) Execute(cmd Command) (string, error) {
+	return call[string](c, "Execute", cmd, executeTimeout)
+}
+
 // Kill sends SIGKILL, and returns once the server is gone.
 func (c *Client) Kill() (wasAlive bool, err error) { return call[bool](c, "Kill", None{}, 0) }
 

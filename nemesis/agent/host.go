@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -12,7 +13,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/splitvote/splitvote/nemesis/agent/clock"
 	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
 	"github.com/splitvote/splitvote/nemesis/agent/internal/firewall"
 	"github.com/splitvote/splitvote/nemesis/agent/internal/relay"
@@ -36,6 +36,7 @@ type host struct {
 	relay  *relay.Relay
 	disk   *disk.Disk // nil unless asked for
 	prober *prober
+	user   *syscall.Credential // nil is the agent's own
 
 	life    sync.Mutex // one change to the server at a time
 	process atomic.Pointer[process]
@@ -61,8 +62,11 @@ func newHost(ctx context.Context, dir string) *host {
 func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
-	h.setup, prepared.DataDir = setup, filepath.Join(h.dir, dataDir)
-	if err := os.MkdirAll(prepared.DataDir, 0o700); err != nil {
+	h.setup, prepared.DataDir = setup, cmp.Or(setup.DataDir, filepath.Join(h.dir, dataDir))
+	if h.user, err = credentialOf(setup.User); err != nil {
+		return prepared, err
+	}
+	if err := errors.Join(os.MkdirAll(h.dir, 0o711), os.MkdirAll(filepath.Dir(prepared.DataDir), 0o755), os.MkdirAll(prepared.DataDir, 0o700)); err != nil {
 		return prepared, err
 	}
 	h.relay = relay.New(h.ctx, setup.Name, setup.Framing, setup.Seed, h.traps.sending)
@@ -91,6 +95,9 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 			},
 		})
 	}
+	if err == nil && h.user != nil {
+		err = os.Chown(prepared.DataDir, int(h.user.Uid), int(h.user.Gid))
+	}
 	return prepared, err
 }
 
@@ -112,11 +119,7 @@ func (h *host) start(cmd Command) (started bool, err error) {
 	if len(cmd.Args) == 0 || h.ctx.Err() != nil {
 		return false, errors.New("no server to start")
 	}
-	env := append(os.Environ(), cmd.Env...)
-	if cmd.ClockHook {
-		env = append(env, clock.Variable+"="+h.skew.path)
-	}
-	p, err := startProcess(cmd.Args, env, h.disk != nil && h.disk.Flipped(), h.output, &h.traps)
+	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Flipped(), h.output, &h.traps)
 	h.process.Store(p)
 	return err == nil, err
 }

@@ -27,9 +27,7 @@ type process struct {
 	gone     chan struct{} // dead, and its output is in
 }
 
-func startProcess(args, env []string, provoked bool, out *output, traps *traps) (*process, error) {
-	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Env, cmd.SysProcAttr = env, childAttributes()
+func startProcess(cmd *exec.Cmd, provoked bool, out *output, traps *traps) (*process, error) {
 	stdout, stdoutEnd, err := quietPipe()
 	if err != nil {
 		return nil, err
@@ -40,6 +38,10 @@ func startProcess(args, env []string, provoked bool, out *output, traps *traps) 
 		return nil, errors.Join(err, stdout.Close())
 	}
 	defer stderrEnd.Close()
+	if user := cmd.SysProcAttr.Credential; user != nil {
+		// Or the server could not open /dev/stdout.
+		_ = errors.Join(stdoutEnd.Chown(int(user.Uid), int(user.Gid)), stderrEnd.Chown(int(user.Uid), int(user.Gid)))
+	}
 	cmd.Stdout, cmd.Stderr = stdoutEnd, stderrEnd
 	if err := cmd.Start(); err != nil {
 		return nil, errors.Join(fmt.Errorf("start the server: %w", err), stdout.Close(), stderr.Close())

@@ -30,6 +30,11 @@ func (s *service) Start(cmd Command, started *bool) (err error) {
 	return err
 }
 
+func (s *service) Execute(cmd Command, output *string) (err error) {
+	*output, err = s.h.execute(cmd)
+	return err
+}
+
 func (s *service) Kill(_ None, wasAlive *bool) (err error) {
 	*wasAlive, err = s.h.kill()
 	return err

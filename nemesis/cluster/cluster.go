@@ -3,6 +3,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,9 +35,11 @@ type Containers interface {
 type Wiring struct {
 	Name    string
 	Program string
-	DataDir string
-	Listen  []string
-	Peers   map[string][]string // as this server reaches them, itself included
+	// Launcher is Program, or what else comes before the server's arguments. DefaultArgs are its image's.
+	Launcher, DefaultArgs []string
+	DataDir               string
+	Listen                []string
+	Peers                 map[string][]string // as this server reaches them, itself included
 }
 
 // Config describes a cluster.
@@ -46,6 +49,8 @@ type Config struct {
 	Relay   bool // the servers reach each other through the relays
 	Framing *rule.Framing
 	Command func(Wiring) agent.Command
+	// Users has, by node, whom a server runs as if not its image's user.
+	Users map[string]string
 
 	// Output is given what a server prints, in order, from one goroutine for each host.
 	Output func(node string, piece agent.Output)
@@ -116,6 +121,7 @@ func (c *Cluster) Close() {
 
 func (c *Cluster) setupFor(h *Host) agent.Setup {
 	setup := agent.Setup{Name: h.Name, Seed: c.cfg.Seed + uint64(h.Index), Framing: c.cfg.Framing, Disk: c.cfg.Disk}
+	setup.DataDir, setup.User = h.site.DataDir, cmp.Or(c.cfg.Users[h.Name], h.site.User)
 	if c.Firewalled() {
 		setup.Peers = map[string]netip.Addr{}
 		for _, peer := range c.Hosts {
@@ -141,6 +147,9 @@ func (c *Cluster) wire(h *Host, setup agent.Setup, prepared agent.Prepared) (w W
 		return w, nil, errors.New("the agent did not open every route")
 	}
 	w = Wiring{Name: h.Name, Program: h.site.Program, DataDir: prepared.DataDir, Listen: h.site.Listen, Peers: map[string][]string{}}
+	if w.Launcher, w.DefaultArgs = h.site.Launcher, h.site.DefaultArgs; w.Launcher == nil {
+		w.Launcher = []string{w.Program}
+	}
 	for i, route := range setup.Routes {
 		if route.Link.From == rule.Clients {
 			clients = append(clients, prepared.Routes[i])

@@ -27,6 +27,7 @@ type Host struct {
 // session lasts as long as one agent does.
 type session struct {
 	agent   *agent.Client
+	wiring  Wiring
 	command agent.Command
 	clients []string
 	leaving atomic.Bool
@@ -54,7 +55,7 @@ func (h *Host) Connect(ctx context.Context) error {
 		_ = client.Close()
 		return err
 	}
-	s.command = cfg.Command(wiring)
+	s.wiring, s.command = wiring, cfg.Command(wiring)
 	h.mu.Lock()
 	h.session = s
 	h.mu.Unlock()
@@ -97,6 +98,15 @@ func (h *Host) Agent() *agent.Client { return h.current().agent }
 
 // ClientAddrs returns where clients reach each of the server's ports. They never change.
 func (h *Host) ClientAddrs() []string { return h.current().clients }
+
+// Wiring returns what the host's server was told.
+func (h *Host) Wiring() Wiring { return h.current().wiring }
+
+// Execute runs a command on the host, in the server's environment, and returns what it printed.
+func (h *Host) Execute(args []string, stdin string) (string, error) {
+	s := h.current()
+	return s.agent.Execute(agent.Command{Args: args, Env: s.command.Env, Stdin: stdin})
+}
 
 // StartServer starts or resumes the server, and reports whether it is a new process.
 func (h *Host) StartServer() (started bool, err error) {

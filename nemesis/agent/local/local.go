@@ -56,10 +56,10 @@ func DiskUnavailable() error {
 // Start starts an agent for each node.
 func Start(ctx context.Context, space *workspace.Workspace, order agent.Order) (*Hosts, error) {
 	h := &Hosts{}
-	for _, name := range order.Nodes {
+	for i, name := range order.Nodes {
 		err := ctx.Err()
 		if err == nil {
-			err = h.add(space, order, name)
+			err = h.add(space, order, name, order.Package(i).Program)
 		}
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("start the host %s: %w", name, err), h.Close())
@@ -68,8 +68,8 @@ func Start(ctx context.Context, space *workspace.Workspace, order agent.Order) (
 	return h, nil
 }
 
-func (h *Hosts) add(space *workspace.Workspace, order agent.Order, name string) error {
-	site := agent.Site{Program: order.Program}
+func (h *Hosts) add(space *workspace.Workspace, order agent.Order, name, program string) error {
+	site := agent.Site{Program: program}
 	for range order.Ports {
 		addr, err := space.ReservePort()
 		if err != nil {

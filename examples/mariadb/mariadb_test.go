@@ -1,0 +1,50 @@
+package mariadb_test
+
+import (
+	"testing"
+	"time"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"github.com/splitvote/splitvote"
+	. "github.com/splitvote/splitvote/examples/internal/exampletest"
+	"github.com/splitvote/splitvote/examples/mariadb"
+	"github.com/splitvote/splitvote/examples/twophase"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/workload"
+)
+
+func TestMariaDB(t *testing.T) {
+	_, missing := mariadb.System(twophase.Options{})
+	Run(t, "MariaDB", missing)
+}
+
+func testOf(opts twophase.Options, kinds ...nemesis.Kind) splitvote.Test {
+	return twophase.Test(Must(mariadb.System(opts)), kinds...)
+}
+
+var _ = Describe("MariaDB", func() {
+	It("with innodb_flush_log_at_trx_commit=0 loses a prepared branch on a kill", Quick, func() {
+		test := testOf(twophase.Options{Settings: []string{"innodb_flush_log_at_trx_commit=0"}}, nemesis.Kill)
+		test.Time = 10 * time.Second
+		Expect(Try(test)).To(splitvote.Break("durability"))
+	})
+
+	It("with default durability keeps a bank's total under partitions and kills", func() {
+		test := testOf(twophase.Options{}, nemesis.Partition, nemesis.Kill)
+		test.Workload = workload.Bank{}
+		Expect(Try(test)).To(splitvote.Keep("consistency", "durability", "non-blocking", "bank-total", "bank-ledger"))
+	})
+
+	It("with default durability, under kills at full load", func() {
+		Expect(Try(testOf(twophase.Options{}, nemesis.Kill))).To(splitvote.Keep("consistency", "durability"))
+	})
+
+	// Under load, the next commit's sync takes the rollback to disk with it.
+	It("with default durability and little load brings a rolled-back branch back as prepared", func() {
+		test := testOf(twophase.Options{}, nemesis.Kill)
+		test.Workload, test.Rate, test.Time = workload.Commit{NoVotes: 0.7}, 6, time.Minute
+		Expect(Try(test)).To(And(splitvote.Break("stability"), splitvote.Keep("consistency")))
+	})
+})

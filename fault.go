@@ -1,0 +1,49 @@
+package splitvote
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/cluster"
+	"github.com/splitvote/splitvote/workload"
+)
+
+// Fault is a fault of your own. It is planned, recorded, drawn and shrunk like any other.
+type Fault struct {
+	Name string
+	// Inject begins it on one node, and returns what ends it, or nil if nothing
+	// need. An error from either makes the run inconclusive.
+	Inject func(ctx context.Context, on Victim) (heal func(context.Context) error, err error)
+}
+
+// Victim is the node that a Fault acts on.
+type Victim struct {
+	Host
+	Client workload.Client
+
+	host *cluster.Host
+}
+
+// Execute runs a command on the host as the server's user, and returns what it printed.
+func (v Victim) Execute(command Command) (string, error) {
+	return v.host.Execute(command.Args, command.Stdin)
+}
+
+// customTimeout bounds an injection or a healing. Neither ends with the run: half a fault is worse than a late one.
+const customTimeout = 30 * time.Second
+
+func (r *run) injectCustom(name string, host *cluster.Host) (heal func() error, err error) {
+	fault := r.System.Faults[slices.IndexFunc(r.System.Faults, func(f Fault) bool { return f.Name == name })]
+	ctx, cancel := context.WithTimeout(context.Background(), customTimeout)
+	defer cancel()
+	end, err := fault.Inject(ctx, Victim{Host: r.hostOf(host.Wiring()), Client: r.client, host: host})
+	if end == nil {
+		return nil, err
+	}
+	return func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), customTimeout)
+		defer cancel()
+		return end(ctx)
+	}, err
+}

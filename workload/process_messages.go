@@ -1,0 +1,121 @@
+package workload
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/splitvote/splitvote/checker/history"
+)
+
+type request struct {
+	ID        uint64     `json:"id"`
+	Op        string     `json:"op"`
+	TimeoutMS int64      `json:"timeout_ms,omitempty"`
+	Version   int        `json:"version,omitempty"`
+	Addresses []Address  `json:"addresses,omitempty"`
+	Node      string     `json:"node,omitempty"`
+	Txn       string     `json:"txn,omitempty"`
+	Txns      []string   `json:"txns,omitempty"`
+	Votes     []jsonVote `json:"votes,omitempty"`
+	Steps     []jsonStep `json:"steps,omitempty"`
+}
+
+type jsonVote struct {
+	RM  string `json:"rm"`
+	Yes bool   `json:"yes"`
+}
+
+type jsonStep struct {
+	Kind  string `json:"kind"`
+	RM    string `json:"rm"`
+	Key   int64  `json:"key"`
+	Value int64  `json:"value"`
+	Bound int64  `json:"bound"`
+}
+
+var stepNames = [...]string{StepRead: "read", StepWrite: "write", StepAppend: "append", StepAdd: "add", StepCompareAndSet: "cas"}
+
+type answer struct {
+	ID     uint64          `json:"id"`
+	Type   string          `json:"type"`
+	Cause  string          `json:"cause"`
+	Error  string          `json:"error"`
+	Ops    []string        `json:"ops"`
+	States []history.State `json:"states"`
+	Reads  [][]int64       `json:"reads"`
+	Leader string          `json:"leader"`
+}
+
+var failures = map[string]error{"": ErrAborted, history.CauseRefused: ErrRefused, history.CauseConflict: ErrConflict, history.CauseRejected: ErrRejected}
+
+func parseAnswer(line []byte) (a answer, err error) {
+	switch err = json.Unmarshal(line, &a); {
+	case err != nil:
+		return a, err
+	case a.Type != "ok" && a.Type != "fail" && a.Type != "info":
+		return a, errors.New("its type must be ok, fail or info")
+	case failures[a.Cause] == nil:
+		return a, errors.New("its cause must be refused, conflict or rejected")
+	case slices.ContainsFunc(a.States, func(s history.State) bool { return s > history.Forgotten }):
+		return a, errors.New("it has a state that there is not")
+	}
+	return a, nil
+}
+
+func (a answer) err() error {
+	switch {
+	case a.Type == "ok":
+		return nil
+	case a.Type == "info":
+		return errors.New(cmp.Or(a.Error, "the client does not know"))
+	case a.Error == "":
+		return failures[a.Cause]
+	default:
+		return fmt.Errorf("%w: %s", failures[a.Cause], a.Error)
+	}
+}
+
+// Ready implements Client.
+func (p *Process) Ready(ctx context.Context, node string) error {
+	_, err := p.call(ctx, request{Op: "ready", Node: node})
+	return err
+}
+
+// Commit implements Committer.
+func (p *Process) Commit(ctx context.Context, txn string, votes []history.Vote) error {
+	r := request{Op: "commit", Txn: txn}
+	for _, v := range votes {
+		r.Votes = append(r.Votes, jsonVote(v))
+	}
+	_, err := p.call(ctx, r)
+	return err
+}
+
+// Transact implements Transactor.
+func (p *Process) Transact(ctx context.Context, txn string, steps []Step) ([][]int64, error) {
+	r := request{Op: "transact", Txn: txn}
+	for _, s := range steps {
+		r.Steps = append(r.Steps, jsonStep{stepNames[s.Kind], s.RM, s.Key, s.Value, s.Bound})
+	}
+	a, err := p.call(ctx, r)
+	return a.Reads, err
+}
+
+// Status implements StatusReader.
+func (p *Process) Status(ctx context.Context, rm string, txns []string) ([]history.State, error) {
+	a, err := p.call(ctx, request{Op: "status", Node: rm, Txns: txns})
+	return a.States, err
+}
+
+// Leader returns whom the node takes for the leader, or "".
+func (p *Process) Leader(ctx context.Context, node string) (string, error) {
+	if !slices.Contains(p.ops, "leader") {
+		return "", nil
+	}
+	a, err := p.call(ctx, request{Op: "leader", Node: node})
+	return a.Leader, err
+}
