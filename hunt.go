@@ -74,7 +74,7 @@ func (h Hunt) Run(ctx context.Context) (_ *Result, err error) {
 		test, err := h.test(r, seed)
 		if err == nil && runs == nil {
 			if runs, err = newSeries(h.Out, fmt.Sprint("hunt-", h.Seed), h.Progress); err == nil {
-				runs.command = h.Command
+				runs.command, runs.shard = h.Command, &Shard{shardVersion, h.Shard + 1, h.Shards, h.Seed}
 				fmt.Fprintf(runs.progress, "hunting for %s, runtime %s%s, from seed %d\n", h.Budget, h.Runtime, whyLocal, h.Seed)
 			}
 		}

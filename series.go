@@ -25,6 +25,7 @@ type series struct {
 	dir      string
 	progress io.Writer
 	command  func(dir string) string // if set, replaces each test's Command
+	shard    *Shard                  // of a hunt
 	began    time.Time
 	sum      checker.Result
 	runs     []report.Run
@@ -77,7 +78,13 @@ func (s *series) run(ctx context.Context, hosts *stage, test Test, name string) 
 	s.add(result.Result)
 	fmt.Fprintf(s.progress, "%5.0fs %-12s %s; %s: %d committed, %d faults: %s %s\n", entry.After.Seconds(), entry.Name, entry.System, entry.Model,
 		entry.Stats.Committed, entry.Stats.Faults, entry.Verdict, entry.Kind)
-	return result, nil
+	if entry.Report != "" {
+		// If the process dies now, what it has found is on record.
+		unfinished := *s
+		unfinished.sum.Doubts = []history.Doubt{{Reason: "the runs did not come to their end", Advice: "see why their process stopped"}}
+		_, err = unfinished.finish()
+	}
+	return result, err
 }
 
 // merge adds items to a list, joining those that are the same thing.
@@ -145,7 +152,7 @@ func (s *series) finish() (*Result, error) {
 	case len(s.sum.Doubts) > 0:
 		s.sum.Verdict = checker.Inconclusive
 	}
-	result := &Result{Result: &s.sum, Dir: s.dir, Report: filepath.Join(s.dir, IndexFile), Runs: s.runs}
+	result := &Result{Result: &s.sum, Dir: s.dir, Report: filepath.Join(s.dir, IndexFile), Runs: s.runs, Shard: s.shard}
 	return result, errors.Join(
 		writeJSON(filepath.Join(s.dir, ResultsFile), result),
 		writeFile(filepath.Join(s.dir, JUnitFile), func(w io.Writer) error { return report.WriteJUnit(w, &s.sum, s.runs) }),

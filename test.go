@@ -70,6 +70,8 @@ type Result struct {
 	Report string `json:"report,omitempty"`
 	// Runs is set where the result stands for several runs.
 	Runs []report.Run `json:"runs,omitempty"`
+	// Shard is set on a hunt's result.
+	Shard *Shard `json:"shard,omitempty"`
 }
 
 // withDefaults returns the test with nothing left unsaid, or what is wrong with it.

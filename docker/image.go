@@ -141,13 +141,18 @@ func buildDockerfile(ctx context.Context, provider *testcontainers.DockerProvide
 	return name, nil
 }
 
+func (files contents) tag(texts map[string]string) (string, error) {
+	hash := sha256.New()
+	err := files.archive(hash, texts)
+	return fmt.Sprintf("%x", hash.Sum(nil)[:8]), err
+}
+
 // ensureImage returns the image of these files, which is named by their hash.
 func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, files contents, texts map[string]string) (string, error) {
-	hash := sha256.New()
-	if err := files.archive(hash, texts); err != nil {
+	tag, err := files.tag(texts)
+	if err != nil {
 		return "", err
 	}
-	tag := fmt.Sprintf("%x", hash.Sum(nil)[:8])
 	name := imageRepo + ":" + tag
 
 	// Runs of one program that start together build once. The lock is advisory, so failing to get it costs only time.
@@ -162,7 +167,7 @@ func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, f
 	if err := files.archive(&buildContext, texts); err != nil {
 		return "", err
 	}
-	_, err := provider.BuildImage(ctx, &testcontainers.ContainerRequest{FromDockerfile: testcontainers.FromDockerfile{
+	_, err = provider.BuildImage(ctx, &testcontainers.ContainerRequest{FromDockerfile: testcontainers.FromDockerfile{
 		ContextArchive: bytes.NewReader(buildContext.Bytes()), Repo: imageRepo, Tag: tag, KeepImage: true,
 		BuildOptionsModifier: func(opts *client.ImageBuildOptions) {
 			opts.Labels, opts.NetworkMode = map[string]string{imageLabel: tag}, "none"

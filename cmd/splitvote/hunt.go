@@ -2,11 +2,13 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
 
 	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/cmd/splitvote/internal/pack"
 	"github.com/splitvote/splitvote/examples/paxoscommit"
 	"github.com/splitvote/splitvote/nemesis/agent/local"
 )
@@ -15,6 +17,8 @@ type huntCommand struct {
 	Budget      time.Duration `default:"10m" help:"The time after which no more runs begin."`
 	StopOnFirst bool          `help:"Stop at the first invalid run."`
 	Shard       string        `default:"1/1" placeholder:"I/N" help:"Take the Ith of every N seeds, counting from 1. Give all shards the same --seed."`
+	Slot        string        `env:"SPLITVOTE_SLOT" placeholder:"I/N" help:"As --shard, counting from 0, as schedulers do."`
+	Pack        bool          `help:"Print the directory as text that merge takes, and exit with 0 whatever the verdict."`
 	Seed        *uint64       `placeholder:"N" help:"The first run's seed (default: random; 1 with --shard)."`
 	Runtime     string        `enum:",auto,docker,local" default:"" placeholder:"RUNTIME" help:"auto, docker or local (default: local if it can give disk faults, else auto)."`
 	Bug         string        `placeholder:"NAME" help:"Plant this bug in the nodes."`
@@ -68,17 +72,32 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	return test, err
 }
 
-func (c *huntCommand) Run(s *session) error {
+// shard returns this hunt's, from 0, and their number.
+func (c *huntCommand) shard() (index, count int, err error) {
+	text, flag, first := c.Shard, "--shard is I/N with I from 1 to N", 1
+	if c.Slot != "" {
+		text, flag, first = c.Slot, "--slot is I/N with I from 0 to N-1", 0
+	}
+	if _, err := fmt.Sscanf(text+"\n", "%d/%d\n", &index, &count); err != nil || index < first || index-first >= count || count > splitvote.MaxShards {
+		return 0, 0, fmt.Errorf("%s, such as 2/8, and N at most %d; not %q", flag, splitvote.MaxShards, text)
+	}
+	return index - first, count, nil
+}
+
+func (c *huntCommand) Run(s *session) (err error) {
+	if c.Pack && c.JSON || c.Slot != "" && c.Shard != "1/1" {
+		return errors.New("--pack does not go with --json, nor --slot with --shard")
+	}
 	// The quickest runtime that can give every fault.
 	if c.Runtime == "" && local.DiskUnavailable() == nil {
 		c.Runtime = string(splitvote.Local)
 	}
 	c.Runtime = cmp.Or(c.Runtime, string(splitvote.Auto))
 	hunt := splitvote.Hunt{Vary: c.vary, Runtime: splitvote.Runtime(c.Runtime), Budget: c.Budget, StopOnFirst: c.StopOnFirst, Out: c.Out, Progress: s.stderr, Command: replayCommandLine}
-	if _, err := fmt.Sscanf(c.Shard+"\n", "%d/%d\n", &hunt.Shard, &hunt.Shards); err != nil || hunt.Shard < 1 || hunt.Shard > hunt.Shards {
-		return fmt.Errorf("--shard is I/N with I from 1 to N, such as 2/8, not %q", c.Shard)
+	if hunt.Shard, hunt.Shards, err = c.shard(); err != nil {
+		return err
 	}
-	if hunt.Shard--; c.Budget <= 0 {
+	if c.Budget <= 0 {
 		return fmt.Errorf("--budget must be positive, such as 10m, not %s", c.Budget)
 	}
 	switch {
@@ -92,6 +111,10 @@ func (c *huntCommand) Run(s *session) error {
 	result, err := hunt.Run(s.ctx)
 	if err != nil {
 		return err
+	}
+	if c.Pack {
+		fmt.Fprint(s.stderr, result.Summary())
+		return pack.Write(s.stdout, result.Dir)
 	}
 	return s.conclude(c.output, result)
 }

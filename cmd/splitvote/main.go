@@ -30,10 +30,13 @@ type commands struct {
 	Check  checkCommand  `cmd:"" help:"Check a stored history."`
 	Plan   planCommand   `cmd:"" help:"Show what a schedule would do, without starting anything."`
 	Hunt   huntCommand   `cmd:"" help:"Run many short, varied tests, and group what fails."`
+	Swarm  swarmCommand  `cmd:"" help:"Run a hunt as a Docker Swarm job, and merge its shards."`
+	Merge  mergeCommand  `cmd:"" help:"Join the shards of a hunt into one verdict and index page."`
 	Replay replayCommand `cmd:"" help:"Run a stored run's plan again, with its settings."`
 	Shrink shrinkCommand `cmd:"" help:"Cut a failing run down to the few faults that matter."`
 	Bugs   bugsCommand   `cmd:"" help:"List the bugs that --bug can plant."`
 	Cost   costCommand   `cmd:"" help:"Count what one transaction costs, beside the paper's formulas."`
+	Bench  benchCommand  `cmd:"" help:"Measure the three protocols beside PostgreSQL's two-phase commit."`
 	Node   nodeCommand   `cmd:"" help:"Run one node by hand."`
 	Clean  cleanCommand  `cmd:"" help:"Remove what killed runs have left behind."`
 }

@@ -30,7 +30,7 @@ func Server(settings ...string) (splitvote.Server, error) {
 		Env:   func(splitvote.Host) []string { return []string{"TZ=UTC"} },
 		Setup: func(h splitvote.Host) []splitvote.Command {
 			return []splitvote.Command{
-				{Args: []string{initdb, "--pgdata", h.DataDir, "--username=postgres", "--auth=trust", "--no-locale", "--wal-segsize=1", "--no-sync"}},
+				{Args: []string{initdb, "--pgdata", h.DataDir, "--username=postgres", "--auth=trust", "--no-locale", "--encoding=UTF8", "--wal-segsize=1", "--no-sync"}},
 				// It listens only on the run's own network, or on loopback.
 				{Args: []string{"/bin/sh", "-c", `echo "host all all all trust" >"$0/pg_hba.conf"`, h.DataDir}},
 				{Args: []string{program, "--single", "-D", h.DataDir, "-c", "exit_on_error=on", "postgres"}, Stdin: sqlrm.PostgreSQL.Schema()},

@@ -1,0 +1,200 @@
+package docker
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/moby/moby/api/pkg/stdcopy"
+	"github.com/moby/moby/api/types/swarm"
+	"github.com/moby/moby/client"
+
+	"github.com/splitvote/splitvote/internal/ctxtime"
+	"github.com/splitvote/splitvote/nemesis/agent/workspace"
+)
+
+// Job is a replicated job on the swarm that DOCKER_HOST manages. Swarm places its
+// tasks, and starts again those that fail or whose node is lost.
+type Job struct {
+	Tasks int
+	Args  []string
+	// SlotVariable is set to I/N for each task, with I from 0.
+	SlotVariable string
+	// Image, if set, is one that the nodes can get. Otherwise the running program
+	// is made one on the manager, and on each of Engines.
+	Image   string
+	Engines []string
+
+	Progress io.Writer
+	// Collect is given the output of each task that completes. After an error it is called again.
+	Collect func(slot int, output io.Reader) error
+}
+
+const (
+	taskAttempts = 3
+	logTimeout   = 20 * time.Second
+	maxLog       = 64 << 20
+)
+
+// Run returns once every task is collected or has failed for good, or ctx has
+// ended, which is no error. It removes the job.
+func (j Job) Run(ctx context.Context) (err error) {
+	manager, err := client.New(client.FromEnv)
+	if err != nil {
+		return err
+	}
+	defer manager.Close()
+	if _, err := manager.SwarmInspect(ctx, client.SwarmInspectOptions{}); err != nil {
+		return fmt.Errorf("find the swarm: %w", err)
+	}
+	space, err := workspace.New()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, space.Close()) }()
+	if j.Image == "" {
+		if j.Image, err = j.distribute(ctx, manager, space.Dir); err != nil {
+			return err
+		}
+	}
+	// Like its removal, the job's creation is not cancelled: one that appeared later would stay.
+	lasting, cancel := context.WithTimeout(context.WithoutCancel(ctx), engineTimeout)
+	defer cancel()
+	name := "splitvote-" + space.ID
+	service, err := manager.ServiceCreate(lasting, client.ServiceCreateOptions{Spec: j.spec(name)})
+	if err != nil {
+		return fmt.Errorf("create the job: %w", err)
+	}
+	defer func() {
+		lasting, cancel := context.WithTimeout(context.WithoutCancel(ctx), engineTimeout)
+		defer cancel()
+		_, failure := manager.ServiceRemove(lasting, service.ID, client.ServiceRemoveOptions{})
+		err = errors.Join(err, failure)
+	}()
+	fmt.Fprintf(j.Progress, "the job %s has %d tasks\n", name, j.Tasks)
+	j.follow(ctx, manager, service.ID)
+	return nil
+}
+
+func (j Job) spec(name string) swarm.ServiceSpec {
+	tasks := uint64(j.Tasks)
+	return swarm.ServiceSpec{
+		Annotations: swarm.Annotations{Name: name},
+		Mode:        swarm.ServiceMode{ReplicatedJob: &swarm.ReplicatedJob{MaxConcurrent: &tasks, TotalCompletions: &tasks}},
+		TaskTemplate: swarm.TaskSpec{
+			ContainerSpec: &swarm.ContainerSpec{Image: j.Image, Args: j.Args, Env: []string{fmt.Sprintf("%s={{.Task.Slot}}/%d", j.SlotVariable, j.Tasks)}},
+			RestartPolicy: &swarm.RestartPolicy{Condition: swarm.RestartPolicyConditionOnFailure, MaxAttempts: new(uint64(taskAttempts - 1))},
+			LogDriver:     &swarm.Driver{Name: "json-file"}, // which can be read back
+		},
+	}
+}
+
+func (j Job) follow(ctx context.Context, manager *client.Client, service string) {
+	told, over := map[string]swarm.TaskState{}, map[int]bool{}
+	for len(over) < j.Tasks && ctxtime.Sleep(ctx, time.Second) {
+		tasks, err := manager.TaskList(ctx, client.TaskListOptions{Filters: client.Filters{}.Add("service", service)})
+		if err != nil {
+			fmt.Fprintln(j.Progress, "list the tasks:", err)
+		}
+		failures := map[int]int{}
+		for _, task := range tasks.Items {
+			state := task.Status.State
+			if told[task.ID] != state {
+				told[task.ID] = state
+				fmt.Fprintln(j.Progress, strings.TrimSpace(fmt.Sprintf("shard %d on node %.12s: %s %s", task.Slot+1, task.NodeID, state, task.Status.Err)))
+			}
+			switch {
+			case over[task.Slot] || task.Slot >= j.Tasks:
+			case state == swarm.TaskStateComplete:
+				if err := j.collect(ctx, manager, task); err != nil {
+					fmt.Fprintf(j.Progress, "collect shard %d: %v\n", task.Slot+1, err)
+				} else {
+					over[task.Slot] = true
+				}
+			case state == swarm.TaskStateFailed || state == swarm.TaskStateRejected:
+				if failures[task.Slot]++; failures[task.Slot] >= taskAttempts {
+					over[task.Slot] = true
+				}
+			}
+		}
+	}
+}
+
+func (j Job) collect(ctx context.Context, manager *client.Client, task swarm.Task) error {
+	ctx, cancel := context.WithTimeout(ctx, logTimeout)
+	defer cancel()
+	log, err := manager.TaskLogs(ctx, task.ID, client.TaskLogsOptions{ShowStdout: true})
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	var output bytes.Buffer
+	if _, err := stdcopy.StdCopy(&output, io.Discard, io.LimitReader(log, maxLog)); err != nil {
+		return err
+	}
+	return j.Collect(task.Slot, &output)
+}
+
+// distribute builds the same image on every engine, so that the swarm needs no registry.
+func (j Job) distribute(ctx context.Context, manager *client.Client, dir string) (name string, err error) {
+	files := contents{}
+	self, err := linuxExecutable(ctx, dir)
+	if err == nil {
+		_, err = files.addProgram(ctx, agentPath, self, false)
+	}
+	if err != nil {
+		return "", err
+	}
+	texts := files.scratchTexts()
+	texts["Dockerfile"] += fmt.Sprintf("ENTRYPOINT [%q]\n", agentPath)
+	var buildContext bytes.Buffer
+	tag, err := files.tag(texts)
+	if err = errors.Join(err, files.archive(&buildContext, texts)); err != nil {
+		return "", err
+	}
+	if err := buildOn(ctx, manager, tag, buildContext.Bytes()); err != nil {
+		return "", fmt.Errorf("build the image on the manager: %w", err)
+	}
+	for _, host := range j.Engines {
+		engine, err := client.New(client.FromEnv, client.WithHost(host))
+		if err == nil {
+			err = errors.Join(buildOn(ctx, engine, tag, buildContext.Bytes()), engine.Close())
+		}
+		if err != nil {
+			return "", fmt.Errorf("build the image on %s: %w", host, err)
+		}
+	}
+	// A name that no registry serves: a node that lacks the image must not fetch a stranger's.
+	return jobRepo + ":" + tag, nil
+}
+
+const jobRepo = "localhost:0/splitvote-job"
+
+func buildOn(ctx context.Context, engine *client.Client, tag string, buildContext []byte) error {
+	name := jobRepo + ":" + tag
+	if _, err := engine.ImageInspect(ctx, name); err == nil {
+		return nil
+	}
+	build, err := engine.ImageBuild(ctx, bytes.NewReader(buildContext), client.ImageBuildOptions{
+		Tags: []string{name}, Labels: map[string]string{imageLabel: tag}, NetworkMode: "none", Remove: true,
+	})
+	if err != nil {
+		return err
+	}
+	defer build.Body.Close()
+	for messages := json.NewDecoder(build.Body); messages.More(); {
+		var message struct{ Error string }
+		if err := messages.Decode(&message); err != nil {
+			return err
+		} else if message.Error != "" {
+			return errors.New(message.Error)
+		}
+	}
+	_, _ = pruneImages(ctx, engine, keptImages)
+	return nil
+}
