@@ -85,13 +85,12 @@ type shrinker struct {
 
 const (
 	firstTries = 5
-	finalTries = 5
 	// A run with often anomalies or more weighs heavy.
 	often, heavy = 4, 2
 	// aftermath is kept after the last fault: many failures need load once it is healed.
 	aftermath = 500 * time.Millisecond
-	// reserve is the share of the budget that is left for the final tries.
-	reserve = 6
+	// reserve is the share of the budget that is left for firming up.
+	reserve = 3
 )
 
 // Run cuts faults, time, clients and nodes for as long as the property still breaks.
@@ -113,15 +112,12 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 	}
 	k.cutFaults(ctx)
 	k.cutTime(ctx)
+	roomy := k.Test
 	k.cutNodes(ctx)
 	k.cutLoad(ctx)
 
-	shrunk := &Shrunk{Test: k.Test}
-	for k.deadline = k.deadline.Add(s.Budget / reserve); shrunk.Tried < finalTries && k.going(ctx); shrunk.Tried++ {
-		if k.weigh(ctx, k.Test) > 0 {
-			shrunk.Failed++
-		}
-	}
+	k.deadline = k.deadline.Add(s.Budget / reserve)
+	shrunk := k.firmUp(ctx, roomy)
 	if ctx.Err() != nil {
 		return shrunk, nil // the best so far is still worth having
 	}
@@ -154,12 +150,16 @@ func (k *shrinker) weigh(ctx context.Context, test Test) int {
 
 func (k *shrinker) broke(r *checker.Result) bool { return slices.Contains(r.Broken(), k.Property) }
 
+func changed(test Test, change func(t *Test)) Test {
+	test.Plan = new(*test.Plan)
+	test.Plan.Faults = slices.Clone(test.Plan.Faults)
+	change(&test)
+	return test
+}
+
 // try makes the change if the test then fails reliably enough.
 func (k *shrinker) try(ctx context.Context, what string, change func(t *Test)) bool {
-	candidate := k.Test
-	candidate.Plan = new(*k.Test.Plan)
-	candidate.Plan.Faults = slices.Clone(candidate.Plan.Faults)
-	change(&candidate)
+	candidate := changed(k.Test, change)
 	if _, err := candidate.Plan.For(candidate.System.Target()); err != nil {
 		return false
 	}

@@ -41,6 +41,11 @@ type Config struct {
 	// MaxOpen bounds the unfinished transactions started here. Further ones are refused.
 	MaxOpen int
 
+	// Linger, if set, is how long the record of a learned Commit may wait to share
+	// the sync of the next write. The client is answered at once, because the outcome
+	// is durable elsewhere; the Resource is told afterwards.
+	Linger time.Duration
+
 	// Clock replaces time.Now for the protocol's timers.
 	Clock func() time.Time
 	// Logger is told of starts, changes of leader and bad connections.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/splitvote/splitvote/node/internal/codec"
@@ -26,6 +27,8 @@ type loop struct {
 	batch   protocol.Ready
 	batches uint64   // that the log has ever kept
 	frames  [][]byte // by peer
+	// lingering is the records and decisions that wait for the next write.
+	lingering protocol.Ready
 
 	calls     map[uint64]call
 	lastToken uint64
@@ -81,6 +84,8 @@ func (l *loop) compact() ([]protocol.Record, error) {
 func (l *loop) run(ctx context.Context) error {
 	ticker := time.NewTicker(max(l.protocol.Timing.Heartbeat/2, time.Millisecond))
 	defer ticker.Stop()
+	linger := time.NewTimer(0)
+	defer linger.Stop()
 	var input []*delivery
 	for ctx.Err() == nil {
 		// Readers that have input ready go first, and it joins this batch.
@@ -96,12 +101,19 @@ func (l *loop) run(ctx context.Context) error {
 		if l.binding.released {
 			continue
 		}
+		if linger.Stop(); len(l.lingering.Records) > 0 {
+			linger.Reset(l.cfg.Linger)
+		}
 		select {
 		case d := <-l.inbox:
 			input = append(input, d)
 		case <-ticker.C:
+		case <-linger.C:
 		case <-ctx.Done():
 		}
+	}
+	if len(l.lingering.Records) > 0 {
+		return l.turn(nil)
 	}
 	return nil
 }
@@ -123,7 +135,13 @@ func (l *loop) turn(input []*delivery) error {
 		}
 	}
 	l.batch.Reset()
+	lingered := len(l.lingering.Records) > 0
+	l.lingering.MoveTo(&l.batch)
 	protocol.Settle(l.machine, &l.batch, l.binding.prepare)
+	if !lingered && l.mayLinger(input) {
+		l.lingering.Records, l.batch.Records = l.batch.Records, l.lingering.Records
+		l.lingering.Decisions, l.batch.Decisions = l.batch.Decisions, l.lingering.Decisions
+	}
 
 	if err := l.persist(); err != nil {
 		return err
@@ -141,11 +159,21 @@ func (l *loop) turn(input []*delivery) error {
 		}
 	}
 	l.noteLeader()
-	if l.log.Bloated() {
+	if l.log.Bloated() && len(l.lingering.Records) == 0 {
 		_, err := l.compact()
 		return err
 	}
 	return nil
+}
+
+// mayLinger reports whether the batch only records Commits that were learned, and
+// nothing waits for them or tells of them. Passing an outcome on does not: if
+// this node loses it, it is in doubt again, and learns the same.
+func (l *loop) mayLinger(input []*delivery) bool {
+	return l.cfg.Linger > 0 && len(l.binding.waiting) == 0 &&
+		!slices.ContainsFunc(l.batch.Records, func(r protocol.Record) bool { return r.Kind != protocol.RecCommitted }) &&
+		!slices.ContainsFunc(l.batch.Messages, func(m protocol.Message) bool { return m.To != m.From && m.Kind != protocol.MsgCommit }) &&
+		!slices.ContainsFunc(input, func(d *delivery) bool { return len(d.queries) > 0 })
 }
 
 func (l *loop) persist() error {

@@ -29,6 +29,7 @@ type Server struct {
 	stop     context.CancelFunc
 	done     chan struct{}
 	err      error
+	syncs    func() uint64
 }
 
 // inboxSize bounds the deliveries that wait for the loop. When it is full,
@@ -64,7 +65,7 @@ func Start(cfg Config) (server *Server, err error) {
 		}
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	s.stop = stop
+	s.stop, s.syncs = stop, l.log.Syncs
 	go s.serve(ctx, l, listener)
 	return s, nil
 }
@@ -86,6 +87,9 @@ func (s *Server) serve(ctx context.Context, l *loop, listener net.Listener) {
 // Done is closed once the server has stopped: after Close, or by itself when its
 // log or its resource failed. Close then returns the cause.
 func (s *Server) Done() <-chan struct{} { return s.done }
+
+// Syncs counts the syncs of the log since Start.
+func (s *Server) Syncs() uint64 { return s.syncs() }
 
 // Close stops the server and returns the error that stopped it first, if any.
 func (s *Server) Close() error {

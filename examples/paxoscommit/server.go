@@ -42,6 +42,9 @@ func init() {
 	os.Exit(0)
 }
 
+// Linger is the nodes' node.Config.Linger.
+const Linger = 2 * time.Millisecond
+
 // Server describes one node of the cluster.
 type Server struct {
 	Cluster node.Cluster
@@ -58,7 +61,7 @@ type Server struct {
 // error, and prints events and traces to standard output.
 func (s Server) Serve(ctx context.Context) (err error) {
 	cfg := node.Config{
-		Cluster: s.Cluster, Name: s.Name, Dir: s.Dir, Timeout: s.Timeout, Resource: kv.NewStore(), Clock: clock.Hook(),
+		Cluster: s.Cluster, Name: s.Name, Dir: s.Dir, Timeout: s.Timeout, Resource: kv.NewStore(), Linger: Linger, Clock: clock.Hook(),
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, nil)),
 	}
 	if s.Events || s.Trace {

@@ -38,7 +38,7 @@ var _ = Describe("with default durability, PostgreSQL", func() {
 
 	It("blocks when its coordinator stays dead", func() {
 		test := testOf(twophase.Options{})
-		test.Time, test.Survive, test.Clients = time.Second, new(1), 24
+		test.Time, test.Survive = time.Second, new(1)
 		Expect(Try(test).Broken()).To(Equal([]string{"non-blocking"}))
 	})
 

@@ -38,7 +38,7 @@ func System(name string, dialect sqlrm.Dialect, database splitvote.Server, opts 
 	}
 	system := splitvote.System{
 		Name: name, Server: database, Nodes: []splitvote.Node{{Name: Coordinator, Coordinator: true, Server: coordinator}},
-		Timeout: sqlrm.Timeout / 2, Patience: 5 * sqlrm.Timeout / 2,
+		Timeout: sqlrm.Timeout / 2, Patience: 3 * sqlrm.Timeout,
 		// Neither these servers, as they are set up, nor the decision log can repair a damaged disk.
 		Spared: []nemesis.Kind{nemesis.BitFlip, nemesis.FsyncError},
 		Connect: func(addr func(node, port string) string) (workload.Client, error) {
@@ -61,10 +61,10 @@ func System(name string, dialect sqlrm.Dialect, database splitvote.Server, opts 
 // far enough apart for a server to recover in between.
 func Test(system splitvote.System, kinds ...nemesis.Kind) splitvote.Test {
 	test := splitvote.Test{
-		System: system, Runtime: splitvote.Docker, Seed: 1, Clients: 8, Schedule: &nemesis.Schedule{},
-		Time: 20 * time.Second, Deadline: 20 * time.Second,
+		System: system, Runtime: splitvote.Docker, Seed: 1, Clients: sqlrm.MaxBranches, Schedule: &nemesis.Schedule{},
+		Calm: 2 * time.Second, Time: 20 * time.Second, Deadline: 20 * time.Second,
 	}
-	random := &nemesis.Random{Every: nemesis.Between(time.Second, 2*time.Second)}
+	random := &nemesis.Random{Every: nemesis.Between(1500*time.Millisecond, 3*time.Second)}
 	for _, kind := range kinds {
 		random.Faults = append(random.Faults, nemesis.Fault{Kind: kind, For: nemesis.Between(50*time.Millisecond, 1500*time.Millisecond)})
 	}

@@ -7,7 +7,7 @@ import "slices"
 // they share one mbal.
 type acceptor struct {
 	*Node
-	txns    map[TxnID]*acceptorTxn
+	txns    table[acceptorTxn]
 	flushes timers
 }
 
@@ -19,10 +19,10 @@ type acceptorTxn struct {
 }
 
 func (a *acceptor) entry(txn Txn) *acceptorTxn {
-	t := a.txns[txn.ID]
+	t := a.txns.get(txn.ID)
 	if t == nil {
 		t = &acceptorTxn{txn: txn}
-		a.txns[txn.ID] = t
+		a.txns.put(txn.ID, t)
 	}
 	return t
 }
@@ -82,7 +82,7 @@ func (a *acceptor) addToBundle(t *acceptorTxn, v Vote) {
 
 // flushLate stops waiting for a missing vote.
 func (a *acceptor) flushLate(id TxnID) {
-	if t := a.txns[id]; t != nil && !a.horizons.finished(id) {
+	if t := a.txns.get(id); t != nil && !a.horizons.finished(id) {
 		a.flush(t)
 	}
 }

@@ -1,7 +1,6 @@
 package protocol
 
 import (
-	"maps"
 	"slices"
 )
 
@@ -53,12 +52,14 @@ func (o *origin) advanceHorizon() {
 	if h.below == 0 {
 		return
 	}
-	for id, t := range o.txns {
-		if id < h.below && (!t.finished || t.waiting || o.now-t.finishedAt < o.cfg.Timing.Retain) {
+	for id, t := range o.txns.all() {
+		if id >= h.below {
+			break
+		}
+		if !t.finished || t.waiting || o.now-t.finishedAt < o.cfg.Timing.Retain {
 			h.except = append(h.except, id)
 		}
 	}
-	slices.Sort(h.except)
 	o.adoptHorizon(h)
 	o.broadcast(o.peers(), Message{Kind: MsgForget, Txn: Txn{ID: h.below}, IDs: h.except})
 }
@@ -67,14 +68,14 @@ func (o *origin) advanceHorizon() {
 func (n *Node) sweep() {
 	// An RM that joined a transaction whose registrar then restarted is still
 	// working. Its own timer aborts it.
-	maps.DeleteFunc(n.rm.txns, func(id TxnID, t *rmTxn) bool { return t.state.Decided() && n.horizons.finished(id) })
-	dropFinished(n.origin.txns, n.horizons)
-	dropFinished(n.acceptor.txns, n.horizons)
-	dropFinished(n.leader.rounds, n.horizons)
-	dropFinished(n.learner.tallies, n.horizons)
-	dropFinished(n.manager.txns, n.horizons)
+	n.rm.txns.removeFunc(func(id TxnID, t *rmTxn) bool { return t.state.Decided() && n.horizons.finished(id) })
+	dropFinished(&n.origin.txns, n.horizons)
+	dropFinished(&n.acceptor.txns, n.horizons)
+	dropFinished(&n.leader.rounds, n.horizons)
+	dropFinished(&n.learner.tallies, n.horizons)
+	dropFinished(&n.manager.txns, n.horizons)
 }
 
-func dropFinished[T any](txns map[TxnID]T, hs horizons) {
-	maps.DeleteFunc(txns, func(id TxnID, _ T) bool { return hs.finished(id) })
+func dropFinished[T any](txns *table[T], hs horizons) {
+	txns.removeFunc(func(id TxnID, _ *T) bool { return hs.finished(id) })
 }

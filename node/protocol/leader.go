@@ -7,7 +7,7 @@ import "time"
 // keeps asking, so a new leader needs no list of open transactions.
 type leader struct {
 	*Node
-	rounds  map[TxnID]*round
+	rounds  table[round]
 	highest Ballot // above every ballot this node has led
 }
 
@@ -61,14 +61,14 @@ func (l *leader) inquire(m *Message) {
 		l.send(m.From, outcomeMessage(m.Txn, outcome))
 		return
 	}
-	r := l.rounds[m.Txn.ID]
+	r := l.rounds.get(m.Txn.ID)
 	if r == nil {
 		// Each round takes a fresh ballot and logs it before phase 1a leaves, so
 		// no ballot ever gets two proposals, whatever is lost in a crash.
 		l.highest = l.highest.after(l.cfg.Self)
 		l.write(Record{Kind: RecBallot, Ballot: l.highest})
 		r = &round{ballot: l.highest}
-		l.rounds[m.Txn.ID] = r
+		l.rounds.put(m.Txn.ID, r)
 	} else if l.now-r.sentAt < l.cfg.Timing.Retry/2 {
 		return // several RMs ask about one transaction at nearly the same time
 	}
@@ -85,7 +85,7 @@ func (l *leader) sendPhase(txn Txn, r *round) {
 }
 
 func (l *leader) phase1b(m *Message) {
-	r := l.rounds[m.Txn.ID]
+	r := l.rounds.get(m.Txn.ID)
 	if r == nil || m.Ballot != r.ballot || r.proposal != nil {
 		return
 	}
@@ -122,7 +122,7 @@ func (r *round) choose(instance NodeID) Vote {
 // for it keeps two leaders from outbidding each other at network speed.
 func (l *leader) preempted(m *Message) {
 	l.highest = max(l.highest, m.Ballot)
-	if r := l.rounds[m.Txn.ID]; r != nil && r.ballot < m.Ballot {
-		delete(l.rounds, m.Txn.ID)
+	if r := l.rounds.get(m.Txn.ID); r != nil && r.ballot < m.Ballot {
+		l.rounds.remove(m.Txn.ID)
 	}
 }

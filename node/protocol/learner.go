@@ -6,7 +6,7 @@ package protocol
 // because a new ballot finds the same outcome.
 type learner struct {
 	*Node
-	tallies map[TxnID]*tally
+	tallies table[tally]
 }
 
 type tally struct {
@@ -21,16 +21,16 @@ type count struct {
 }
 
 func (l *learner) entry(id TxnID) *tally {
-	t := l.tallies[id]
+	t := l.tallies.get(id)
 	if t == nil {
 		t = &tally{}
-		l.tallies[id] = t
+		l.tallies.put(id, t)
 	}
 	return t
 }
 
 func (l *learner) outcome(id TxnID) State {
-	if t := l.tallies[id]; t != nil {
+	if t := l.tallies.get(id); t != nil {
 		return t.outcome
 	}
 	return None
@@ -60,7 +60,7 @@ func (l *learner) phase2b(m *Message) {
 // announce is phase 3: one Commit or Abort for all instances.
 func (l *learner) announce(txn Txn, outcome State) {
 	*l.entry(txn.ID) = tally{outcome: outcome}
-	delete(l.leader.rounds, txn.ID)
+	l.leader.rounds.remove(txn.ID)
 	l.broadcast(txn.audience(), outcomeMessage(txn, outcome))
 }
 

@@ -5,7 +5,7 @@ package protocol
 // loses the votes is harmless.
 type manager struct {
 	*Node
-	txns map[TxnID]*managedTxn
+	txns table[managedTxn]
 }
 
 type managedTxn struct {
@@ -16,10 +16,10 @@ type managedTxn struct {
 // undecided returns the entry for m's transaction, or answers the sender with
 // the decision and returns nil.
 func (tm *manager) undecided(m *Message) *managedTxn {
-	t := tm.txns[m.Txn.ID]
+	t := tm.txns.get(m.Txn.ID)
 	if t == nil {
 		t = &managedTxn{}
-		tm.txns[m.Txn.ID] = t
+		tm.txns.put(m.Txn.ID, t)
 	}
 	if t.outcome.Decided() {
 		tm.send(m.From, outcomeMessage(m.Txn, t.outcome))

@@ -29,12 +29,12 @@ func NewNode(cfg Config, log []Record) *Node {
 	n := &Node{cfg: cfg}
 	n.detector = newDetector(n)
 	n.horizons = make(horizons, cfg.Nodes)
-	n.origin = origin{Node: n, txns: map[TxnID]*originTxn{}}
-	n.rm = rm{Node: n, txns: map[TxnID]*rmTxn{}, done: make([][]TxnID, cfg.Nodes)}
-	n.acceptor = acceptor{Node: n, txns: map[TxnID]*acceptorTxn{}}
-	n.leader = leader{Node: n, rounds: map[TxnID]*round{}}
-	n.learner = learner{Node: n, tallies: map[TxnID]*tally{}}
-	n.manager = manager{Node: n, txns: map[TxnID]*managedTxn{}}
+	n.origin = origin{Node: n}
+	n.rm = rm{Node: n, done: make([][]TxnID, cfg.Nodes)}
+	n.acceptor = acceptor{Node: n}
+	n.leader = leader{Node: n}
+	n.learner = learner{Node: n}
+	n.manager = manager{Node: n}
 	n.restore(log)
 	return n
 }
@@ -136,7 +136,7 @@ func (n *Node) Ready(out *Ready) { n.out.MoveTo(out) }
 
 // State implements Machine.
 func (n *Node) State(id TxnID) State {
-	if t := n.rm.txns[id]; t != nil {
+	if t := n.rm.txns.get(id); t != nil {
 		return t.state
 	}
 	if n.horizons.finished(id) {

@@ -10,7 +10,7 @@ const MaxReserve = 1 << 12
 // until every participant has logged the outcome.
 type origin struct {
 	*Node
-	txns       map[TxnID]*originTxn
+	txns       table[originTxn]
 	unfinished int
 	retries    timers
 	first      TxnID // of this life
@@ -61,7 +61,7 @@ func (o *origin) open(r *Request, rms NodeSet) (*originTxn, Refusal) {
 	alive := o.detector.alive()
 	leader, known := o.detector.elect()
 	switch {
-	case o.txns[r.ID] != nil:
+	case o.txns.get(r.ID) != nil:
 		return nil, RefusedInUse
 	case r.ID < o.first || r.ID >= o.next || o.horizons.finished(r.ID):
 		return nil, RefusedExpired
@@ -95,7 +95,7 @@ func grow(set NodeSet, size int, pools ...NodeSet) NodeSet {
 
 func (o *origin) track(txn Txn) *originTxn {
 	t := &originTxn{txn: txn, wait: backoff{since: o.now}}
-	o.txns[txn.ID] = t
+	o.txns.put(txn.ID, t)
 	o.unfinished++
 	o.retries.add(o.now+o.cfg.Timing.Retry, txn.ID)
 	return t
@@ -133,7 +133,7 @@ func (o *origin) logBegun(t *originTxn) {
 
 // launch is told of this node's own vote, and says whether BeginCommit goes with it.
 func (o *origin) launch(id TxnID, vote State) (begin bool, work []Part) {
-	t := o.txns[id]
+	t := o.txns.get(id)
 	if t == nil || t.launched || t.txn.Joined || vote != Prepared {
 		return false, nil
 	}
@@ -158,7 +158,7 @@ func (o *origin) sendWork(t *originTxn) {
 }
 
 func (o *origin) result(m *Message) {
-	t := o.txns[m.Txn.ID]
+	t := o.txns.get(m.Txn.ID)
 	if t == nil || !t.waiting || len(m.Parts) != 1 || len(m.Votes) != 1 {
 		return
 	}
@@ -173,7 +173,7 @@ func (o *origin) result(m *Message) {
 }
 
 func (o *origin) learned(id TxnID, outcome State) {
-	t := o.txns[id]
+	t := o.txns.get(id)
 	if t == nil || t.outcome.Decided() || t.registering {
 		return
 	}
@@ -203,7 +203,7 @@ func (o *origin) answer(t *originTxn, results []Part) {
 
 func (o *origin) done(m *Message) {
 	for _, id := range m.IDs {
-		if t := o.txns[id]; t != nil {
+		if t := o.txns.get(id); t != nil {
 			t.done = t.done.With(m.From)
 			o.finishIfDone(t)
 		}
@@ -218,7 +218,7 @@ func (o *origin) finishIfDone(t *originTxn) {
 }
 
 func (o *origin) retry(id TxnID) {
-	t := o.txns[id]
+	t := o.txns.get(id)
 	if t == nil || t.finished && !t.waiting {
 		return
 	}

@@ -1,14 +1,9 @@
 package protocol
 
-import (
-	"maps"
-	"slices"
-)
-
 // restore replays the log, opens a new epoch and takes up unfinished work.
 func (n *Node) restore(log []Record) {
 	var epoch uint32
-	begun := map[TxnID]Txn{}
+	var begun table[Txn]
 	for i := range log {
 		r := &log[i]
 		id := r.Txn.ID
@@ -18,19 +13,19 @@ func (n *Node) restore(log []Record) {
 		case RecBallot:
 			n.leader.highest = max(n.leader.highest, r.Ballot)
 		case RecPrepared, RecRefused, RecCommitted, RecAborted:
-			n.rm.txns[id] = &rmTxn{txn: r.Txn, state: r.RMState(), refused: r.Kind == RecRefused, asked: true, work: r.Work}
+			n.rm.txns.put(id, &rmTxn{txn: r.Txn, state: r.RMState(), refused: r.Kind == RecRefused, asked: true, work: r.Work})
 		case RecAcceptor:
-			n.acceptor.txns[id] = &acceptorTxn{txn: r.Txn, mbal: r.Ballot, accepted: r.Votes}
+			n.acceptor.txns.put(id, &acceptorTxn{txn: r.Txn, mbal: r.Ballot, accepted: r.Votes})
 		case RecManager:
-			n.manager.txns[id] = &managedTxn{outcome: r.Outcome}
+			n.manager.txns.put(id, &managedTxn{outcome: r.Outcome})
 		case RecBegun:
-			begun[id] = r.Txn
+			begun.put(id, &r.Txn)
 		case RecHorizon:
 			n.horizons[id.Origin()] = horizon{below: id, except: r.IDs}
 		}
 	}
 	n.sweep()
-	dropFinished(begun, n.horizons)
+	dropFinished(&begun, n.horizons)
 	n.origin.startEpoch(epoch + 1)
 	n.origin.first = n.origin.next
 
@@ -41,12 +36,11 @@ func (n *Node) restore(log []Record) {
 		t.launched, t.wait = true, overdue
 		return t
 	}
-	for _, id := range sortedIDs(begun) {
-		resume(begun[id]).logged = true
+	for _, txn := range begun.all() {
+		resume(*txn).logged = true
 	}
-	for _, id := range sortedIDs(n.rm.txns) {
-		t := n.rm.txns[id]
-		if id.Origin() == n.cfg.Self && !t.txn.Joined && n.origin.txns[id] == nil {
+	for id, t := range n.rm.txns.all() {
+		if id.Origin() == n.cfg.Self && !t.txn.Joined && n.origin.txns.get(id) == nil {
 			resume(t.txn)
 		}
 		if t.state.Decided() {
@@ -62,7 +56,7 @@ func (n *Node) restore(log []Record) {
 
 // Snapshot implements Machine.
 func (n *Node) Snapshot() []Record {
-	log := make([]Record, 0, 2+len(n.horizons)+len(n.rm.txns)+len(n.acceptor.txns)+len(n.manager.txns))
+	log := make([]Record, 0, 2+len(n.horizons)+n.rm.txns.size+n.acceptor.txns.size+n.manager.txns.size)
 	log = append(log,
 		Record{Kind: RecEpoch, Txn: Txn{ID: n.origin.next}},
 		Record{Kind: RecBallot, Ballot: n.leader.highest})
@@ -71,32 +65,25 @@ func (n *Node) Snapshot() []Record {
 			log = append(log, h.record())
 		}
 	}
-	for _, id := range sortedIDs(n.origin.txns) {
-		if t := n.origin.txns[id]; t.logged {
+	for _, t := range n.origin.txns.all() {
+		if t.logged {
 			log = append(log, Record{Kind: RecBegun, Txn: t.txn})
 		}
 	}
-	for _, id := range sortedIDs(n.rm.txns) {
-		if t := n.rm.txns[id]; t.state > Working {
+	for _, t := range n.rm.txns.all() {
+		if t.state > Working {
 			log = append(log, t.record())
 		}
 	}
-	for _, id := range sortedIDs(n.acceptor.txns) {
-		if t := n.acceptor.txns[id]; t.mbal > 0 || len(t.accepted) > 0 {
+	for _, t := range n.acceptor.txns.all() {
+		if t.mbal > 0 || len(t.accepted) > 0 {
 			log = append(log, t.record())
 		}
 	}
-	for _, id := range sortedIDs(n.manager.txns) {
-		if t := n.manager.txns[id]; t.outcome.Decided() {
+	for id, t := range n.manager.txns.all() {
+		if t.outcome.Decided() {
 			log = append(log, Record{Kind: RecManager, Txn: Txn{ID: id}, Outcome: t.outcome})
 		}
 	}
 	return log
-}
-
-// sortedIDs keeps map order out of the output, so that a simulation replays exactly.
-func sortedIDs[T any](txns map[TxnID]T) []TxnID {
-	ids := slices.AppendSeq(make([]TxnID, 0, len(txns)), maps.Keys(txns))
-	slices.Sort(ids)
-	return ids
 }

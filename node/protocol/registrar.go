@@ -17,7 +17,7 @@ func (o *origin) create(r *Request) Refusal {
 // admit answers an RM's Join. The answer to a repeat is the same.
 func (o *origin) admit(m *Message) {
 	answer := Message{Kind: MsgRefused, Txn: m.Txn}
-	if t := o.txns[m.Txn.ID]; t != nil && t.txn.Joined {
+	if t := o.txns.get(m.Txn.ID); t != nil && t.txn.Joined {
 		if t.registering {
 			t.txn.RMs = t.txn.RMs.With(m.From)
 		}
@@ -30,7 +30,7 @@ func (o *origin) admit(m *Message) {
 
 // close ends registration by proposing the joined set (Prepared) or ⊥ (Aborted).
 func (o *origin) close(r *Request, value State) Refusal {
-	t := o.txns[r.ID]
+	t := o.txns.get(r.ID)
 	switch {
 	case t == nil:
 		return RefusedExpired
@@ -72,7 +72,7 @@ func (r *rm) join(req *Request) Refusal {
 		return RefusedInvalid
 	case r.horizons.finished(req.ID):
 		return RefusedExpired
-	case r.txns[req.ID] != nil:
+	case r.txns.get(req.ID) != nil:
 		return RefusedInUse
 	}
 	t := r.start(Txn{ID: req.ID, Joined: true}, None, work)
@@ -82,14 +82,14 @@ func (r *rm) join(req *Request) Refusal {
 }
 
 func (r *rm) joinAnswered(m *Message) {
-	t := r.txns[m.Txn.ID]
+	t := r.txns.get(m.Txn.ID)
 	switch {
 	case t == nil || t.state != None:
 	case m.Kind == MsgJoined:
 		r.finishJoin(t, NotRefused)
 	default:
 		r.finishJoin(t, RefusedClosed)
-		delete(r.txns, m.Txn.ID)
+		r.txns.remove(m.Txn.ID)
 	}
 }
 

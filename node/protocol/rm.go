@@ -3,7 +3,7 @@ package protocol
 // rm is the resource manager of section 2.
 type rm struct {
 	*Node
-	txns    map[TxnID]*rmTxn
+	txns    table[rmTxn]
 	retries timers
 	done    [][]TxnID // by origin: decisions not yet reported
 }
@@ -21,14 +21,14 @@ type rmTxn struct {
 
 func (r *rm) start(txn Txn, state State, work []byte) *rmTxn {
 	t := &rmTxn{txn: txn, state: state, work: work, wait: backoff{since: r.now}}
-	r.txns[txn.ID] = t
+	r.txns.put(txn.ID, t)
 	r.retries.add(r.now+r.cfg.Timing.Retry, txn.ID)
 	return t
 }
 
 // prepare handles Prepare, or the work that stands in for it.
 func (r *rm) prepare(m *Message) {
-	t := r.txns[m.Txn.ID]
+	t := r.txns.get(m.Txn.ID)
 	if t == nil {
 		work, found := partOf(m.Parts, r.cfg.Self)
 		t = r.start(m.Txn, Working, work)
@@ -59,7 +59,7 @@ func (r *rm) ask(t *rmTxn) {
 }
 
 func (r *rm) vote(v Verdict) {
-	t := r.txns[v.ID]
+	t := r.txns.get(v.ID)
 	if t == nil || t.state != Working || !t.asked {
 		return // aborted while the resource was thinking
 	}
@@ -97,7 +97,7 @@ func (r *rm) sendVote(t *rmTxn, acceptors NodeSet) {
 }
 
 func (r *rm) decide(txn Txn, outcome State) {
-	t := r.txns[txn.ID]
+	t := r.txns.get(txn.ID)
 	switch {
 	case t != nil && t.state.Decided():
 		r.noteDone(txn.ID) // Stability. The origin asks again when the first report is lost.
@@ -105,7 +105,7 @@ func (r *rm) decide(txn Txn, outcome State) {
 		// Only lost storage leads here. Claiming a commit without the work would hide that.
 	case t == nil:
 		t = &rmTxn{txn: txn}
-		r.txns[txn.ID] = t
+		r.txns.put(txn.ID, t)
 		r.conclude(t, Aborted)
 	default:
 		if t.state == None {
@@ -125,7 +125,7 @@ func (r *rm) conclude(t *rmTxn, outcome State) {
 }
 
 func (r *rm) retry(id TxnID) {
-	t := r.txns[id]
+	t := r.txns.get(id)
 	if t == nil || t.state.Decided() {
 		return
 	}
@@ -134,7 +134,7 @@ func (r *rm) retry(id TxnID) {
 	switch {
 	case t.state == None && age >= timing.Timeout:
 		r.finishJoin(t, RefusedNoRegistrar)
-		delete(r.txns, id)
+		r.txns.remove(id)
 		return
 	case t.state == None:
 		r.send(id.Origin(), Message{Kind: MsgJoin, Txn: t.txn})

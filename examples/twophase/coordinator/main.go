@@ -25,7 +25,7 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	m := &manager{decided: decided, rms: map[string]*sqlrm.RM{}, running: map[string]bool{}}
+	m := &manager{decided: decided, rms: map[string]*sqlrm.RM{}, turns: make(chan struct{}, sqlrm.MaxBranches), running: map[string]bool{}}
 	for _, member := range os.Args[4:] {
 		name, addr, _ := strings.Cut(member, "=")
 		if m.rms[name], err = sqlrm.Open(sqlrm.Dialect(os.Args[1]), addr); err != nil {

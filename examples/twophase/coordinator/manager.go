@@ -20,6 +20,8 @@ const sweepInterval = 500 * time.Millisecond
 type manager struct {
 	decided *decisions.Log
 	rms     map[string]*sqlrm.RM
+	// turns bounds the transactions at work. More would only slow each other past their time-out.
+	turns chan struct{}
 
 	mu      sync.Mutex
 	running map[string]bool
@@ -50,6 +52,12 @@ func inParallel(count int, do func(i int) error) error {
 }
 
 func (m *manager) run(ctx context.Context, r sqlrm.Request) sqlrm.Answer {
+	select {
+	case m.turns <- struct{}{}:
+		defer func() { <-m.turns }()
+	case <-time.After(sqlrm.Timeout / 2):
+		return sqlrm.Answer{Why: "the coordinator is busy"}
+	}
 	m.setRunning(r.Txn, true)
 	defer m.setRunning(r.Txn, false)
 	branches := make([]*sqlrm.Branch, len(r.Votes))

@@ -17,7 +17,11 @@ type RM struct {
 	statements
 }
 
-const maxConnections = 32
+// MaxBranches is how many branches may be open on a server at once. Each has a
+// connection, and may need a second to note a rollback.
+const MaxBranches = 8
+
+const maxConnections = 2*MaxBranches + 2
 
 // Open connects as needed.
 func Open(dialect Dialect, addr string) (*RM, error) {
@@ -31,7 +35,9 @@ func Open(dialect Dialect, addr string) (*RM, error) {
 	}
 	db.SetMaxOpenConns(maxConnections)
 	db.SetMaxIdleConns(maxConnections)
-	db.SetConnMaxIdleTime(time.Second) // the servers hang up on a silent session
+	if dialect == MariaDB {
+		db.SetConnMaxIdleTime(2 * time.Second) // it is set to hang up on a silent session
+	}
 	return &RM{db, statements}, nil
 }
 

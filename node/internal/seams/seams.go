@@ -11,6 +11,7 @@ type Log interface {
 	Append(records []protocol.Record) error
 	Rewrite(contents wal.Contents) error
 	Bloated() bool
+	Syncs() uint64
 	Close() error
 }
 

@@ -1,7 +1,7 @@
 // Package wal is a node's log, kept in raft-boltdb.
 //
-// Each batch of records is packed into one entry and costs one commit. The file
-// opens with a snapshot, and is replaced by a new one at every start and every
+// Each batch of records is packed into one entry, and reaches the store through a
+// short journal. The store's file opens with a snapshot, and is replaced by a new one at every start and every
 // compaction, because bbolt never shrinks a file. docs/node.md has the format.
 package wal
 
@@ -12,8 +12,8 @@ import (
 	"hash/crc32"
 )
 
-// Version is the log format that this release writes.
-const Version = 1
+// Version is the log format that this release writes. Version 1 had no journal.
+const Version = 2
 
 // ErrDamaged marks a log that cannot be trusted.
 var ErrDamaged = errors.New("damaged log")
@@ -44,8 +44,10 @@ func parseEntry(b []byte) (kind entryKind, index uint64, payload []byte, err err
 	if len(b) < entryHeader || binary.BigEndian.Uint32(b) != crc32.Checksum(b[4:], castagnoli) {
 		return 0, 0, nil, fmt.Errorf("%w: bad checksum", ErrDamaged)
 	}
-	if b[4] != Version {
-		return 0, 0, nil, fmt.Errorf("the log has format version %d, and this release reads version %d", b[4], Version)
+	if b[4] < 1 || b[4] > Version {
+		return 0, 0, nil, fmt.Errorf("the log has format version %d, and this release reads versions 1 to %d", b[4], Version)
 	}
-	return entryKind(b[5]), binary.BigEndian.Uint64(b[6:]), b[entryHeader:], nil
+	return entryKind(b[5]), indexOf(b), b[entryHeader:], nil
 }
+
+func indexOf(entry []byte) uint64 { return binary.BigEndian.Uint64(entry[6:]) }

@@ -44,6 +44,9 @@ func (l *Log) load() (Contents, error) {
 		return Contents{}, fmt.Errorf("%w: %s is missing", ErrDamaged, logFile)
 	}
 	contents, err := l.readEntries()
+	if err == nil && l.journalled {
+		err = l.readJournal(&contents)
+	}
 	if err == nil && l.last < tail {
 		err = fmt.Errorf("%w: it ends at entry %d, but entry %d was written", ErrDamaged, l.last, tail)
 	}
@@ -113,7 +116,7 @@ func (l *Log) replay(contents *Contents, entry []byte, index uint64, first bool)
 		if owner := payload[max(size, 0):]; string(owner) != l.owner {
 			return fmt.Errorf("the log belongs to %s, not to %s", owner, l.owner)
 		}
-		contents.Batches = batches
+		contents.Batches, l.journalled = batches, entry[4] > 1
 	case kind == entryResource:
 		contents.Resource = payload
 	case kind == entryRecords:

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -26,8 +27,14 @@ const (
 
 	snapshotEntries = 3 // the owner, the resource and the records
 
+	// bbolt syncs a commit's pages and then its meta page. A rewrite also makes
+	// a file, two buckets and a name.
+	syncsPerCommit, syncsPerRewrite = 2, 6
+
 	// compactAfter is the least growth that is worth a new file.
 	compactAfter = 2 << 20
+	// compactFactor is the same, in snapshots. It trades the log's size for the time spent rewriting it.
+	compactFactor = 3
 )
 
 // Options says which log to open.
@@ -49,6 +56,10 @@ type Log struct {
 	tail   *os.File
 	last   uint64
 	buf    []byte
+	syncs  atomic.Uint64
+
+	journal    journal
+	journalled bool // the format that was read has one
 
 	snapshotBytes, appendedBytes int
 }
@@ -65,6 +76,9 @@ func Open(opts Options) (*Log, Contents, error) {
 	contents, err := l.load()
 	if err == nil {
 		err = l.openTail()
+	}
+	if err == nil {
+		err = l.openJournal()
 	}
 	if err != nil {
 		return nil, Contents{}, errors.Join(fmt.Errorf("open the log in %s: %w", opts.Dir, err), l.Close())
@@ -111,19 +125,23 @@ func (l *Log) path(name string) string { return filepath.Join(l.dir.Name(), name
 
 func (l *Log) openTail() (err error) {
 	if l.last == 0 {
-		draft := l.path(tailFile + draftSuffix)
-		if err := os.WriteFile(draft, sealEntry(beginEntry(nil, entryTail, 0)), 0o600); err != nil {
-			return err
-		}
-		if err := syncPath(draft); err != nil {
-			return err
-		}
-		if err := l.publish(tailFile); err != nil {
+		if err := l.create(tailFile, sealEntry(beginEntry(nil, entryTail, 0))); err != nil {
 			return err
 		}
 	}
 	l.tail, err = os.OpenFile(l.path(tailFile), os.O_WRONLY, 0)
 	return err
+}
+
+func (l *Log) create(name string, contents []byte) error {
+	draft := l.path(name + draftSuffix)
+	if err := os.WriteFile(draft, contents, 0o600); err != nil {
+		return err
+	}
+	if err := syncPath(draft); err != nil {
+		return err
+	}
+	return l.publish(name)
 }
 
 // publish gives a synced draft its name. A file is never built under that name:
@@ -153,8 +171,8 @@ func packRecords(b []byte, index uint64, records []protocol.Record) []byte {
 // Append makes the records durable, all or none.
 func (l *Log) Append(records []protocol.Record) error {
 	l.buf = packRecords(l.buf, l.last+1, records)
-	if err := l.store.StoreLog(&raft.Log{Index: l.last + 1, Data: l.buf}); err != nil {
-		return fmt.Errorf("write %s: %w", l.path(logFile), err)
+	if err := l.write(l.buf); err != nil {
+		return fmt.Errorf("write the log in %s: %w", l.dir.Name(), err)
 	}
 	l.last++
 	l.appendedBytes += len(l.buf) + entryOverhead
@@ -164,8 +182,16 @@ func (l *Log) Append(records []protocol.Record) error {
 // entryOverhead is roughly what raft-boltdb adds to an entry.
 const entryOverhead = 100
 
+// Syncs counts those of appends and rewrites. It may be called at any time.
+func (l *Log) Syncs() uint64 { return l.syncs.Load() }
+
+// usualRecord is roughly the size of one.
+const usualRecord = 32
+
 // Bloated reports whether a Rewrite would pay for itself.
-func (l *Log) Bloated() bool { return l.appendedBytes > max(compactAfter, l.snapshotBytes) }
+func (l *Log) Bloated() bool {
+	return l.appendedBytes > max(compactAfter, compactFactor*l.snapshotBytes)
+}
 
 // Rewrite atomically replaces the log with the contents.
 func (l *Log) Rewrite(contents Contents) error {
@@ -190,7 +216,7 @@ func (l *Log) rewrite(contents Contents) error {
 	entries := [snapshotEntries]*raft.Log{
 		{Index: l.last + 1, Data: sealEntry(append(binary.AppendUvarint(beginEntry(nil, entryOwner, l.last+1), contents.Batches), l.owner...))},
 		{Index: l.last + 2, Data: sealEntry(append(beginEntry(nil, entryResource, l.last+2), contents.Resource...))},
-		{Index: l.last + 3, Data: packRecords(nil, l.last+3, contents.Records)},
+		{Index: l.last + 3, Data: packRecords(make([]byte, 0, usualRecord*len(contents.Records)), l.last+3, contents.Records)},
 	}
 	if err = store.StoreLogs(entries[:]); err == nil && l.noSync {
 		err = store.Sync()
@@ -202,7 +228,8 @@ func (l *Log) rewrite(contents Contents) error {
 		return errors.Join(err, store.Close())
 	}
 	old := l.store
-	l.store, l.last = store, l.last+snapshotEntries
+	l.store, l.last, l.journal.used = store, l.last+snapshotEntries, l.journal.used[:0]
+	l.syncs.Add(syncsPerRewrite)
 	l.snapshotBytes, l.appendedBytes = len(entries[1].Data)+len(entries[2].Data), 0
 	if old != nil {
 		err = old.Close()
@@ -212,12 +239,15 @@ func (l *Log) rewrite(contents Contents) error {
 
 // Close releases the log.
 func (l *Log) Close() error {
-	var storeErr, tailErr error
+	var storeErr, tailErr, journalErr error
 	if l.store != nil {
 		storeErr = l.store.Close()
 	}
 	if l.tail != nil {
 		tailErr = l.tail.Close()
 	}
-	return errors.Join(storeErr, tailErr, l.dir.Close())
+	if l.journal.file != nil {
+		journalErr = l.journal.file.Close()
+	}
+	return errors.Join(storeErr, tailErr, journalErr, l.dir.Close())
 }

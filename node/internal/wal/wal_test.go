@@ -24,8 +24,8 @@ func numbered(i int) protocol.Record {
 	return protocol.Record{Kind: protocol.RecPrepared, Txn: protocol.Txn{ID: protocol.TxnID(i)}, Work: bytes.Repeat([]byte{byte(i)}, 200)}
 }
 
-// writeLog leaves a snapshot and so many batches in dir, and returns what it should read as.
-func writeLog(g Gomega, dir string, batches int) Contents {
+// writeLogThen leaves a snapshot and so many batches in dir, and returns what it should read as.
+func writeLogThen(g Gomega, dir string, batches int, last func(*Log) error) Contents {
 	log, contents, err := Open(Options{Dir: dir, Owner: owner})
 	g.Expect(err).NotTo(HaveOccurred())
 	g.Expect(contents).To(BeZero())
@@ -35,8 +35,17 @@ func writeLog(g Gomega, dir string, batches int) Contents {
 		g.Expect(log.Append([]protocol.Record{numbered(i + 1)})).To(Succeed())
 		want.Records, want.Batches = append(want.Records, numbered(i+1)), want.Batches+1
 	}
-	g.Expect(log.Close()).To(Succeed())
+	g.Expect(errors.Join(last(log), log.Close())).To(Succeed())
 	return want
+}
+
+// writeStored is writeLog with the batches in the store, as a full journal leaves them.
+func writeStored(g Gomega, dir string, batches int) Contents {
+	return writeLogThen(g, dir, batches, (*Log).drainJournal)
+}
+
+func writeLog(g Gomega, dir string, batches int) Contents {
+	return writeLogThen(g, dir, batches, func(*Log) error { return nil })
 }
 
 func read(dir string) (Contents, error) {
@@ -49,7 +58,7 @@ func read(dir string) (Contents, error) {
 
 func TestReadsBackWhatWasWritten(t *testing.T) {
 	g, dir := NewWithT(t), filepath.Join(t.TempDir(), "new", "folders")
-	want := writeLog(g, dir, 40)
+	want := writeLog(g, dir, 1500) // the journal fills once
 	g.Expect(read(dir)).To(Equal(want))
 }
 
@@ -74,19 +83,21 @@ func TestDamageIsRefusedAndLeftAlone(t *testing.T) {
 		return func(dir string) error { return os.Truncate(filepath.Join(dir, name), size) }
 	}
 	for name, damage := range map[string]func(dir string) error{
-		"emptied":       cut(logFile, 0),
-		"cut in a page": cut(logFile, 5000),
-		"cut short":     cut(logFile, 4*4096),
-		"tail emptied":  cut(tailFile, 0),
-		"log deleted":   func(dir string) error { return os.Remove(filepath.Join(dir, logFile)) },
-		"tail deleted":  func(dir string) error { return os.Remove(filepath.Join(dir, tailFile)) },
+		"emptied":         cut(logFile, 0),
+		"cut in a page":   cut(logFile, 5000),
+		"cut short":       cut(logFile, 4*4096),
+		"journal cut":     cut(journalFile, 512),
+		"journal deleted": func(dir string) error { return os.Remove(filepath.Join(dir, journalFile)) },
+		"tail emptied":    cut(tailFile, 0),
+		"log deleted":     func(dir string) error { return os.Remove(filepath.Join(dir, logFile)) },
+		"tail deleted":    func(dir string) error { return os.Remove(filepath.Join(dir, tailFile)) },
 		"overwritten": func(dir string) error {
 			return os.WriteFile(filepath.Join(dir, logFile), bytes.Repeat([]byte("x"), 1<<16), 0o600)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			g, dir := NewWithT(t), t.TempDir()
-			writeLog(g, dir, 40)
+			writeStored(g, dir, 40)
 			g.Expect(damage(dir)).To(Succeed())
 			before, _ := os.ReadFile(filepath.Join(dir, logFile))
 			g.Expect(read(dir)).Error().To(And(MatchError(ErrDamaged), MatchError(ContainSubstring(dir))))
@@ -99,15 +110,25 @@ func TestDamageIsRefusedAndLeftAlone(t *testing.T) {
 // bbolt itself takes a bad meta page for a torn write, and silently drops the last commit.
 func TestNoFlippedBitIsMisread(t *testing.T) {
 	g, dir := NewWithT(t), t.TempDir()
-	want := writeLog(g, dir, 24)
-	file, err := os.OpenFile(filepath.Join(dir, logFile), os.O_RDWR, 0)
+	want := writeStored(g, dir, 24)
+	// The journal has started over since, and so is no second copy.
+	g.Expect(os.WriteFile(filepath.Join(dir, journalFile), make([]byte, journalSize), 0o600)).To(Succeed())
+	flipBits(t, dir, logFile, want)
+
+	dir = t.TempDir()
+	flipBits(t, dir, journalFile, writeLog(g, dir, 24))
+}
+
+func flipBits(t *testing.T, dir, name string, want Contents) {
+	g := NewWithT(t)
+	file, err := os.OpenFile(filepath.Join(dir, name), os.O_RDWR, 0)
 	g.Expect(err).NotTo(HaveOccurred())
 	defer file.Close()
 	whole, _ := io.ReadAll(file)
 	random, refused := rand.New(rand.NewPCG(1, 1)), 0
 	for at, b := range whole {
 		// Every byte of the pages' headers, and a sample of the rest.
-		if at%os.Getpagesize() >= 80 && (b == 0 || random.IntN(20) > 0) {
+		if (at%os.Getpagesize() >= 80 || name == journalFile && at > 80) && (b == 0 || random.IntN(20) > 0) {
 			continue
 		}
 		g.Expect(file.WriteAt([]byte{b ^ 1<<random.IntN(8)}, int64(at))).To(Equal(1))
@@ -121,9 +142,25 @@ func TestNoFlippedBitIsMisread(t *testing.T) {
 	g.Expect(refused).To(BeNumerically(">", 100))
 }
 
+// After a power loss the tail marker may be as old as the snapshot.
+func TestOnlyTheJournalsLastEntryMayBeTorn(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	writeLog(g, dir, 3)
+	g.Expect(os.WriteFile(filepath.Join(dir, tailFile), sealEntry(beginEntry(nil, entryTail, 0)), 0o600)).To(Succeed())
+	spoil := func(batch int) (Contents, error) {
+		whole, _ := os.ReadFile(filepath.Join(dir, journalFile))
+		at := bytes.Index(whole, numbered(batch).Work)
+		defer func() { g.Expect(os.WriteFile(filepath.Join(dir, journalFile), whole, 0o600)).To(Succeed()) }()
+		g.Expect(os.WriteFile(filepath.Join(dir, journalFile), slices.Concat(whole[:at], make([]byte, 100), whole[at+100:]), 0o600)).To(Succeed())
+		return read(dir)
+	}
+	g.Expect(spoil(3)).To(Equal(writeLog(g, t.TempDir(), 2)))
+	g.Expect(spoil(2)).Error().To(MatchError(ErrDamaged))
+}
+
 func TestABranchThatIsItsOwnChildIsRefused(t *testing.T) {
 	g, dir := NewWithT(t), t.TempDir()
-	writeLog(g, dir, 40)
+	writeStored(g, dir, 40)
 	whole, _ := os.ReadFile(filepath.Join(dir, logFile))
 	for page := range slices.Chunk(whole, os.Getpagesize()) {
 		if page[8] == branchFlag {
@@ -149,22 +186,28 @@ func TestRefusesALaterVersionByName(t *testing.T) {
 	entry := beginEntry(nil, entryRecords, 1)
 	entry[4]++
 	_, _, _, err := parseEntry(sealEntry(entry))
-	NewWithT(t).Expect(err).To(MatchError(ContainSubstring("format version 2")))
+	NewWithT(t).Expect(err).To(MatchError(ContainSubstring("format version 3")))
 }
 
-// The fixture is what writeLog left under format version 1. It is never regenerated.
-func TestOpensVersion1(t *testing.T) {
-	g, dir := NewWithT(t), t.TempDir()
+// Each fixture is what writeLog left under that format version. They are never regenerated.
+func TestOpensEveryVersionAndGoesOn(t *testing.T) {
 	if binary.NativeEndian.Uint16([]byte{1, 0}) != 1 {
 		t.Skip("bbolt's files are in the machine's byte order")
 	}
-	for _, name := range []string{logFile, tailFile} {
-		zipped, err := os.ReadFile(filepath.Join("testdata", "v1", name+".gz"))
+	for version, names := range map[string][]string{"v1": {logFile, tailFile}, "v2": {logFile, tailFile, journalFile}} {
+		g, dir := NewWithT(t), t.TempDir()
+		for _, name := range names {
+			zipped, err := os.ReadFile(filepath.Join("testdata", version, name+".gz"))
+			g.Expect(err).NotTo(HaveOccurred())
+			in, err := gzip.NewReader(bytes.NewReader(zipped))
+			g.Expect(err).NotTo(HaveOccurred())
+			content, _ := io.ReadAll(in)
+			g.Expect(os.WriteFile(filepath.Join(dir, name), content, 0o600)).To(Succeed())
+		}
+		g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 3)), version)
+		log, contents, err := Open(Options{Dir: dir, Owner: owner})
 		g.Expect(err).NotTo(HaveOccurred())
-		in, err := gzip.NewReader(bytes.NewReader(zipped))
-		g.Expect(err).NotTo(HaveOccurred())
-		content, _ := io.ReadAll(in)
-		g.Expect(os.WriteFile(filepath.Join(dir, name), content, 0o600)).To(Succeed())
+		g.Expect(errors.Join(log.Rewrite(contents), log.Append([]protocol.Record{numbered(4)}), log.Close())).To(Succeed())
+		g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 4)), version)
 	}
-	g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 3)))
 }

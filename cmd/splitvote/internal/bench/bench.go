@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/splitvote/splitvote/node/protocol"
@@ -69,9 +70,6 @@ func start(ctx context.Context, name, dir string, opts Options) (system, error) 
 	return startNodes(ctx, dir, shape{protocol: p, nodes: opts.Nodes, f: opts.F, participants: opts.Nodes})
 }
 
-// rounds lets the systems take turns, so that a slow spell of the machine falls on all of them.
-const rounds = 3
-
 // Run measures every system at every number of clients.
 func Run(ctx context.Context, opts Options) (rows []Row, err error) {
 	diskSync, err := syncTime(opts.Dir)
@@ -92,14 +90,14 @@ func Run(ctx context.Context, opts Options) (rows []Row, err error) {
 		systems = append(systems, s)
 	}
 	for _, clients := range opts.Clients {
-		samples := make([]sample, len(systems))
-		for turn := range rounds * len(systems) {
-			i := turn % len(systems)
-			if err := samples[i].take(ctx, systems[i], clients, opts.Time/rounds); err != nil {
-				return nil, fmt.Errorf("%s with %d clients: %w", opts.Systems[i], clients, err)
-			}
+		samples, err := measure(ctx, systems, clients, opts.Time)
+		if err != nil {
+			return nil, fmt.Errorf("with %d clients: %w", clients, err)
 		}
 		for i, s := range samples {
+			if s.committed == 0 {
+				return nil, fmt.Errorf("%s with %d clients committed nothing: %w", opts.Systems[i], clients, s.failure)
+			}
 			row := s.row()
 			row.System, row.Clients, row.DiskSync = opts.Systems[i], clients, milliseconds(diskSync)
 			rows = append(rows, row)
@@ -113,7 +111,7 @@ func milliseconds(d time.Duration) float64 { return math.Round(d.Seconds()*1e6) 
 
 // syncTime is the median time to overwrite a page and sync it.
 func syncTime(dir string) (_ time.Duration, err error) {
-	file, err := os.CreateTemp(dir, "sync")
+	file, err := os.OpenFile(filepath.Join(dir, "sync"), os.O_WRONLY|os.O_CREATE|syscall.O_DSYNC, 0o600)
 	if err != nil {
 		return 0, err
 	}
@@ -122,9 +120,6 @@ func syncTime(dir string) (_ time.Duration, err error) {
 	for i := range times {
 		began := time.Now()
 		if _, err := file.WriteAt(page, 0); err != nil {
-			return 0, err
-		}
-		if err := syncData(file); err != nil {
 			return 0, err
 		}
 		times[i] = time.Since(began)

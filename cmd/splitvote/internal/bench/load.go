@@ -2,10 +2,10 @@ package bench
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -26,29 +26,58 @@ type sample struct {
 	failure   error
 }
 
-func (s *sample) take(ctx context.Context, on system, clients int, length time.Duration) error {
-	before, err := on.costs(ctx)
-	if err != nil {
-		return err
+// rounds lets the systems take turns, so that a slow spell of the machine falls on all of them.
+const rounds = 4
+
+// measure returns a sample of each system.
+func measure(ctx context.Context, systems []system, clients int, length time.Duration) (samples []sample, err error) {
+	samples = make([]sample, len(systems))
+	addCosts := func(sign int) {
+		for i := 0; err == nil && i < len(systems); i++ {
+			var c costs
+			c, err = systems[i].costs(ctx)
+			samples[i].costs = costs{samples[i].costs.syncs + sign*c.syncs, samples[i].costs.messages + sign*c.messages}
+		}
 	}
-	commit, hangUp, err := on.connect(ctx, clients)
-	if err != nil {
-		return err
+	addCosts(-1)
+	commits, hangUps := make([]commitFunc, len(systems)), make([]func(), len(systems))
+	for i := 0; err == nil && i < len(systems); i++ {
+		if commits[i], hangUps[i], err = systems[i].connect(ctx, clients); err == nil {
+			samples[i].warmUp(ctx, commits[i], clients)
+		}
 	}
-	s.drive(ctx, commit, clients, length)
-	hangUp()
-	after, err := on.costs(ctx)
-	s.costs = costs{s.costs.syncs + after.syncs - before.syncs, s.costs.messages + after.messages - before.messages}
-	switch {
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case s.committed == 0:
-		return fmt.Errorf("nothing committed: %w", s.failure)
+	for turn := 0; err == nil && turn < rounds*len(systems); turn, err = turn+1, ctx.Err() {
+		samples[turn%len(systems)].drive(ctx, commits[turn%len(systems)], clients, length/rounds)
 	}
-	return err
+	for _, hangUp := range hangUps {
+		if hangUp != nil {
+			hangUp()
+		}
+	}
+	addCosts(+1)
+	return samples, err
 }
 
-// drive has each client run one transaction after another. A fifth of the length comes first, to warm up.
+// warmUp has each client go once through its keys. A new session of PostgreSQL's is slow at first.
+func (s *sample) warmUp(ctx context.Context, commit commitFunc, clients int) {
+	ctx, cancel := context.WithTimeout(ctx, 3*patience)
+	defer cancel()
+	var all sync.WaitGroup
+	var committed atomic.Int64
+	for client := range clients {
+		all.Go(func() {
+			for key := range keysPerClient {
+				if commit(ctx, client, int64(client*keysPerClient+key)) == nil {
+					committed.Add(1)
+				}
+			}
+		})
+	}
+	all.Wait()
+	s.committed += int(committed.Load())
+}
+
+// drive has each client run one transaction after another. A fifth of the length comes first, for their starts to spread.
 func (s *sample) drive(ctx context.Context, commit commitFunc, clients int, length time.Duration) {
 	from := time.Now().Add(length / 5)
 	until := from.Add(length)

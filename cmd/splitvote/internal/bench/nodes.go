@@ -18,9 +18,6 @@ import (
 	"github.com/splitvote/splitvote/node/protocol"
 )
 
-// syncsPerBatch is bbolt's: the pages, and then the meta page.
-const syncsPerBatch = 2
-
 type shape struct {
 	protocol protocol.Protocol
 	nodes, f int
@@ -109,7 +106,7 @@ func (n *nodes) costs(context.Context) (sum costs, err error) {
 		if err != nil {
 			return sum, err
 		}
-		sum = costs{sum.syncs + syncsPerBatch*t.Batches, sum.messages + t.Messages}
+		sum = costs{sum.syncs + t.Syncs, sum.messages + t.Messages}
 	}
 	return sum, nil
 }
@@ -120,6 +117,9 @@ var errAborted = errors.New("aborted")
 // does with PostgreSQL. Work and Prepare travel together there too.
 func (n *nodes) connect(context.Context, int) (commitFunc, func(), error) {
 	client, err := node.NewClient(n.cluster)
+	if err != nil {
+		return nil, nil, err
+	}
 	participants := n.cluster.Members[n.nodes-n.participants:]
 	return func(ctx context.Context, _ int, key int64) error {
 		update := kv.Work{Began: time.Now().UnixMicro(), Steps: []kv.Step{{Op: kv.Add, Key: key, Value: 1}}}.Encode()
@@ -132,7 +132,7 @@ func (n *nodes) connect(context.Context, int) (commitFunc, func(), error) {
 			return errAborted
 		}
 		return err
-	}, func() { _ = client.Close() }, err
+	}, func() { _ = client.Close() }, nil
 }
 
 func (n *nodes) close() (err error) {

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/splitvote/splitvote/examples/paxoscommit"
 	"github.com/splitvote/splitvote/node"
 	"github.com/splitvote/splitvote/node/kv"
 	"github.com/splitvote/splitvote/node/protocol"
@@ -26,8 +27,8 @@ type settings struct {
 }
 
 type totals struct {
-	Batches, Messages int
-	Memory            uint64 // all that the Go runtime has ever taken of the system
+	Syncs, Messages int
+	Memory          uint64 // all that the Go runtime has ever taken of the system
 }
 
 func init() {
@@ -53,32 +54,30 @@ func serve(text string) error {
 	}
 	var counts counter
 	server, err := node.Start(node.Config{
-		Cluster: s.Cluster, Name: s.Name, Dir: s.Dir, Timeout: s.Timeout, Resource: kv.NewStore(), Listener: listener, Observer: &counts,
+		Cluster: s.Cluster, Name: s.Name, Dir: s.Dir, Timeout: s.Timeout, Resource: kv.NewStore(), Listener: listener, Linger: paxoscommit.Linger, Observer: &counts,
 	})
 	if err != nil {
 		return err
 	}
-	defer profile(s.Name)()
 	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
 		var memory runtime.MemStats
 		runtime.ReadMemStats(&memory)
-		_ = json.NewEncoder(os.Stdout).Encode(totals{int(counts.batches.Load()), int(counts.messages.Load()), memory.Sys})
+		_ = json.NewEncoder(os.Stdout).Encode(totals{int(server.Syncs()), int(counts.messages.Load()), memory.Sys})
 	}
 	return server.Close()
 }
 
-type counter struct{ batches, messages atomic.Int64 }
+type counter struct{ messages atomic.Int64 }
 
 func (c *counter) Recovered([]protocol.Record, uint64) {}
 func (c *counter) Durable(*protocol.Ready)             {}
 
-func (c *counter) Writing(batch *protocol.Ready, batches uint64) {
+func (c *counter) Writing(batch *protocol.Ready, _ uint64) {
 	sent := 0
 	for i := range batch.Messages {
 		if m := &batch.Messages[i]; m.To != m.From {
 			sent++
 		}
 	}
-	c.batches.Store(int64(batches))
 	c.messages.Add(int64(sent))
 }
