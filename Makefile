@@ -2,8 +2,9 @@ BIN := bin/splitvote
 ARGS ?=
 SEEDS ?= 20
 FUZZTIME ?= 30s
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 
-.PHONY: build run test lint spec simulate footprint seeds bench-check track-record fuzz
+.PHONY: build run test lint dist postgres mariadb etcd spec simulate footprint seeds bench bench-limits bench-check bench-report track-record soak swarm-test install-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -19,7 +20,23 @@ lint:
 	go vet ./...
 	golangci-lint run ./...
 
+# An archive for each platform. One that is not Linux also gets the Linux program for its containers.
+dist:
+	rm -rf dist
+	@set -e; for platform in $(PLATFORMS); do \
+		os=$${platform%/*} arch=$${platform#*/}; name=splitvote-$$os-$$arch; \
+		build() { CGO_ENABLED=0 GOOS=$$1 GOARCH=$$arch go build -ldflags=-s -o dist/$$name/$$2 ./cmd/splitvote; }; \
+		build $$os splitvote; \
+		[ $$os = linux ] || build linux splitvote-linux-$$arch; \
+		cp -R LICENSE README.md docs dist/$$name; \
+		tar -czf dist/$$name.tar.gz -C dist $$name; rm -r dist/$$name; echo dist/$$name.tar.gz; \
+	done
+
 # The rest take minutes. docs/evidence.md has their results.
+
+# Each needs Docker, and says which Debian package to install if its server is missing.
+postgres mariadb etcd:
+	cd examples/$@ && go test -all -timeout 30m $(ARGS)
 
 spec:
 	go test ./checker/spec -run StateCount -large -v
@@ -36,6 +53,25 @@ seeds: build
 		summary=$$($(BIN) run --seed $$seed $(ARGS) 2>/dev/null) || failed=1; \
 		echo "seed $$seed:" $$(echo "$$summary" | grep -E '^(verdict|report):'); \
 	done; exit $$failed
+
+bench: build
+	$(BIN) bench $(ARGS)
+
+bench-limits:
+	go test ./cmd/splitvote/internal/bench -run '^$$' -bench 'Failover|Recording' -benchtime 10x
+	go test ./cmd/splitvote/internal/bench -run '^$$' -bench Overload -benchtime 1x
+
+bench-report:
+	go test ./checker/report -run '^$$' -bench Open -benchtime 5x
+
+soak: build
+	cmd/splitvote/soak.sh $(BIN)
+
+swarm-test: build
+	docker/swarm-test.sh $(BIN)
+
+install-check:
+	cmd/splitvote/install-check.sh
 
 bench-check:
 	go test ./checker -run '^$$' -bench Check -benchtime 3x -timeout 30m

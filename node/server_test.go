@@ -206,3 +206,25 @@ func TestBadInputIsNamed(t *testing.T) {
 	g.Expect(os.Truncate(filepath.Join(c.configs[0].Dir, "log.db"), 0)).To(Succeed())
 	g.Expect(node.Start(c.configs[0])).Error().To(MatchError(node.ErrDamagedLog))
 }
+
+func TestALingeringCommitIsAnsweredAtOnceAndShownOnlyOnceDurable(t *testing.T) {
+	g, c := NewWithT(t), startCluster(t, node.Cluster{F: 1}, 3, func(_ int, cfg *node.Config) { cfg.Timeout, cfg.Linger = 100*time.Hour, time.Hour })
+	commit := func(data string) node.TxnID {
+		result := must(c.client.Commit(t.Context(), work("n0", data), node.Options{}))
+		g.Expect(result.Outcome).To(Equal(node.Committed))
+		return result.ID
+	}
+	// n0's acceptor writes with its vote, so the 2b of n1 leaves it only the Commit to write.
+	id := commit("x")
+	syncs := c.servers[0].Syncs()
+	g.Expect(c.ledgers[0].String()).To(Equal("prepare x"))
+	g.Expect(c.client.Status(t.Context(), "n0", id)).To(HaveExactElements(protocol.Committed))
+	g.Expect(c.ledgers[0].String()).To(Equal("prepare x, commit x"))
+	g.Expect(c.servers[0].Syncs()).To(Equal(syncs + 1))
+
+	commit("y")
+	commit("z")
+	g.Expect(c.servers[0].Syncs()).To(Equal(syncs+3), "one for each vote")
+	g.Expect(c.servers[0].Close()).To(Succeed())
+	g.Expect(c.ledgers[0].String()).To(HaveSuffix("commit y, commit z"))
+}

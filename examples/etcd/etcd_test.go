@@ -17,7 +17,7 @@ import (
 
 func TestEtcd(t *testing.T) {
 	_, missing := etcd.System(etcd.Options{})
-	Run(t, "etcd", missing)
+	RunOnRequest(t, "etcd", missing)
 }
 
 const partitions = "{fault: partition, for: 1s..2s}, {fault: partition, nodes: leader, for: 1s..2s}"
@@ -37,7 +37,7 @@ var _ = Describe("etcd", func() {
 		Expect(Try(test)).To(And(splitvote.BeValid(), splitvote.Keep("linearizability")))
 	})
 
-	It("is caught with serializable reads under partitions", Quick, func() {
+	It("is caught with serializable reads under partitions", func() {
 		Expect(Try(testOf(etcd.Options{SerializableReads: true}, partitions, 8*time.Second)).Broken()).To(Equal([]string{"linearizability"}))
 	})
 })

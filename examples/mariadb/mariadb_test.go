@@ -17,7 +17,7 @@ import (
 
 func TestMariaDB(t *testing.T) {
 	_, missing := mariadb.System(twophase.Options{})
-	Run(t, "MariaDB", missing)
+	RunOnRequest(t, "MariaDB", missing)
 }
 
 func testOf(opts twophase.Options, kinds ...nemesis.Kind) splitvote.Test {
@@ -25,7 +25,7 @@ func testOf(opts twophase.Options, kinds ...nemesis.Kind) splitvote.Test {
 }
 
 var _ = Describe("MariaDB", func() {
-	It("with innodb_flush_log_at_trx_commit=0 loses a prepared branch on a kill", Quick, func() {
+	It("with innodb_flush_log_at_trx_commit=0 loses a prepared branch on a kill", func() {
 		test := testOf(twophase.Options{Settings: []string{"innodb_flush_log_at_trx_commit=0"}}, nemesis.Kill)
 		test.Time = 10 * time.Second
 		Expect(Try(test)).To(splitvote.Break("durability"))

@@ -20,6 +20,14 @@ var all = flag.Bool("all", false, "run the specs that take minutes too, and fail
 // Quick labels the specs that run without -all.
 var Quick = ginkgo.Label("quick")
 
+// RunOnRequest is Run for a suite that has no quick specs, and so needs no server without -all.
+func RunOnRequest(t *testing.T, name string, missing error) {
+	if !*all {
+		t.Skip("it takes minutes: use its make target")
+	}
+	Run(t, name, missing)
+}
+
 // Run runs a suite. missing says that its server is not installed.
 func Run(t *testing.T, name string, missing error) {
 	suite, _ := ginkgo.GinkgoConfiguration()
