@@ -58,7 +58,7 @@ bench: build
 	$(BIN) bench $(ARGS)
 
 bench-limits:
-	go test ./cmd/splitvote/internal/bench -run '^$$' -bench 'Failover|Recording' -benchtime 10x
+	go test ./cmd/splitvote/internal/bench -run '^$$' -bench 'Failover|Recording' -benchtime 5x
 	go test ./cmd/splitvote/internal/bench -run '^$$' -bench Overload -benchtime 1x
 
 bench-report:

@@ -1,6 +1,7 @@
 package splitvote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,6 +43,7 @@ func (r *run) runPhases(ctx context.Context) error {
 		stopClients = r.driver.Start(ctx, 0)
 	}
 	waiting, stopLooking := r.lookOut(ctx)
+	go r.starvation.watch(waiting, cmp.Or(r.System.Timeout, assumedTimeout))
 	heal := r.degrade(waiting, stopClients)
 	if waiting.Err() == nil {
 		r.recover(waiting, heal)
@@ -69,6 +71,7 @@ func (r *run) runPhases(ctx context.Context) error {
 
 func (r *run) begin(phase string) {
 	r.progress.phase(phase)
+	r.starvation.reset()
 	r.recorder.history.Record(history.Note(history.FPhase, history.Phase{Name: phase}))
 }
 
@@ -101,7 +104,7 @@ func (r *run) recover(ctx context.Context, heal func()) {
 	}
 	r.begin(history.PhaseHealed)
 	stopClients := r.driver.Start(ctx, healedRate)
-	r.awaitCommits(ctx, r.Deadline)
+	r.stalled = !r.awaitCommits(ctx, r.Deadline)
 	stopClients()
 	if r.recorder.crash.Load() == nil {
 		r.driver.ReadData(ctx, r.Deadline)
@@ -119,15 +122,26 @@ func (r *run) settle(ctx context.Context, rms []string) {
 	}
 }
 
-func (r *run) awaitCommits(ctx context.Context, patience time.Duration) {
+// excused makes the run inconclusive if it made no progress on a machine that let it make none.
+func (r *run) excused(ranOut bool) bool {
+	if !ranOut && !r.stalled || !r.starvation.starved() {
+		return false
+	}
+	r.recorder.doubt("the cluster missed a deadline, but for over a quarter of that time the machine let nothing run",
+		"run it on a less busy machine, or with a longer time-out")
+	return true
+}
+
+func (r *run) awaitCommits(ctx context.Context, patience time.Duration) (came bool) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	wanted := r.driver.Counts().Committed + flowing
 	for (r.driver.Counts().Committed < wanted || !r.driver.Inclusive()) && r.recorder.crash.Load() == nil {
 		if !ctxtime.Sleep(ctx, 5*time.Millisecond) {
-			return
+			return false
 		}
 	}
+	return true
 }
 
 // leader returns the node that most of the nodes that are up name, if it is up

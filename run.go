@@ -87,7 +87,9 @@ type run struct {
 	nemesis  *nemesis.Nemesis
 	progress progress
 	// condemned says that the lookout has seen enough.
-	condemned atomic.Bool
+	condemned  atomic.Bool
+	starvation starvation
+	stalled    bool // the healed phase ran out of time for its commits
 }
 
 // record brings the cluster up, runs the phases, and takes it down again.
@@ -135,7 +137,7 @@ func (r *run) record(ctx context.Context) (err error) {
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
 		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.Target().RMs,
-		Clients: r.Clients, Timeout: cmp.Or(r.System.Patience, 4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: r.stage.space.Dir,
+		Clients: r.Clients, Timeout: cmp.Or(r.System.Patience, 4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: r.stage.space.Dir, Excused: r.excused,
 	})
 	if err != nil {
 		return err

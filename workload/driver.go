@@ -26,6 +26,9 @@ type Config struct {
 	Timeout  time.Duration // after which a client gives an operation up as unknown
 	Seed     uint64
 	SpoolDir string // for the list of transactions that the final reads go through
+	// Excused, if set, is asked before the RMs' time is declared up, and told whether
+	// it ran out. True, if they had no fair chance, leaves their progress unjudged.
+	Excused func(ranOut bool) bool
 }
 
 // Counts says how the transactions so far ended, as their clients heard it.

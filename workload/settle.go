@@ -56,7 +56,7 @@ func (d *Driver) Settle(ctx context.Context, rms []string, patience time.Duratio
 		active[i], err = a.settle(ctx, deadline)
 		return err
 	})
-	if !judge || ctx.Err() != nil {
+	if !judge || ctx.Err() != nil || d.cfg.Excused != nil && d.cfg.Excused(time.Now().After(deadline)) {
 		return
 	}
 	d.cfg.History.Record(history.Note(history.FSettled, history.Settled{Nodes: rms}))

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"time"
 
 	. "github.com/onsi/ginkgo/v2"
@@ -71,6 +72,19 @@ func typeCheck(path string) error {
 	_, err = config.Check("regression", files, []*ast.File{file}, nil)
 	return err
 }
+
+var _ = It("a missed deadline on a machine that lets nothing run is inconclusive, not an anomaly", func() {
+	session := start("run --runtime local --protocol 2pc --survive 1 --schedule none --time 1ms --deadline 2s")
+	Eventually(session.Err).Should(gbytes.Say("faults|degraded"))
+	for range 15 {
+		session.Signal(syscall.SIGSTOP)
+		time.Sleep(250 * time.Millisecond)
+		session.Signal(syscall.SIGCONT)
+		time.Sleep(100 * time.Millisecond)
+	}
+	Expect(session.Wait().ExitCode()).To(Equal(exitInconclusive))
+	Expect(session.Out).To(gbytes.Say("the machine let nothing run"))
+})
 
 var _ = Describe("a hunt", func() {
 	It("finds a bug that it is not told of, and keeps the run", func() {
