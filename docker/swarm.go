@@ -19,7 +19,7 @@ import (
 )
 
 // Job is a replicated job on the swarm that DOCKER_HOST manages. Swarm places its
-// tasks, and starts again those that fail or whose node is lost.
+// tasks, and starts again those that fail, but not those whose node is lost.
 type Job struct {
 	Tasks int
 	Args  []string
@@ -41,8 +41,8 @@ const (
 	maxLog       = 64 << 20
 )
 
-// Run returns once every task is collected or has failed for good, or ctx has
-// ended, which is no error. It removes the job.
+// Run returns once every task is collected, has failed for good or is on a node
+// that is down; or ctx has ended, which is no error. It removes the job.
 func (j Job) Run(ctx context.Context) (err error) {
 	manager, err := client.New(client.FromEnv)
 	if err != nil {
@@ -82,12 +82,13 @@ func (j Job) Run(ctx context.Context) (err error) {
 }
 
 func (j Job) spec(name string) swarm.ServiceSpec {
+	const slot = "{{if eq .Task.Slot .Node.ID}}0{{else}}{{.Task.Slot}}{{end}}" // Swarm takes slot 0 for none, and gives the node's id
 	tasks := uint64(j.Tasks)
 	return swarm.ServiceSpec{
 		Annotations: swarm.Annotations{Name: name},
 		Mode:        swarm.ServiceMode{ReplicatedJob: &swarm.ReplicatedJob{MaxConcurrent: &tasks, TotalCompletions: &tasks}},
 		TaskTemplate: swarm.TaskSpec{
-			ContainerSpec: &swarm.ContainerSpec{Image: j.Image, Args: j.Args, Env: []string{fmt.Sprintf("%s={{.Task.Slot}}/%d", j.SlotVariable, j.Tasks)}},
+			ContainerSpec: &swarm.ContainerSpec{Image: j.Image, Args: j.Args, Env: []string{fmt.Sprintf("%s=%s/%d", j.SlotVariable, slot, j.Tasks)}},
 			RestartPolicy: &swarm.RestartPolicy{Condition: swarm.RestartPolicyConditionOnFailure, MaxAttempts: new(uint64(taskAttempts - 1))},
 			LogDriver:     &swarm.Driver{Name: "json-file"}, // which can be read back
 		},
@@ -101,15 +102,20 @@ func (j Job) follow(ctx context.Context, manager *client.Client, service string)
 		if err != nil {
 			fmt.Fprintln(j.Progress, "list the tasks:", err)
 		}
-		failures := map[int]int{}
+		failures, stranded, down := map[int]int{}, map[int]bool{}, downNodes(ctx, manager)
 		for _, task := range tasks.Items {
 			state := task.Status.State
 			if told[task.ID] != state {
 				told[task.ID] = state
 				fmt.Fprintln(j.Progress, strings.TrimSpace(fmt.Sprintf("shard %d on node %.12s: %s %s", task.Slot+1, task.NodeID, state, task.Status.Err)))
+				if state == swarm.TaskStateFailed {
+					_ = copyLog(ctx, manager, task, j.Progress, client.TaskLogsOptions{ShowStderr: true, Tail: "5"}) // its node may be gone
+				}
 			}
 			switch {
 			case over[task.Slot] || task.Slot >= j.Tasks:
+			case down[task.NodeID] && task.DesiredState != swarm.TaskStateShutdown:
+				stranded[task.Slot] = true
 			case state == swarm.TaskStateComplete:
 				if err := j.collect(ctx, manager, task); err != nil {
 					fmt.Fprintf(j.Progress, "collect shard %d: %v\n", task.Slot+1, err)
@@ -122,22 +128,41 @@ func (j Job) follow(ctx context.Context, manager *client.Client, service string)
 				}
 			}
 		}
+		// A node may come back for as long as another is at work.
+		if len(stranded) > 0 && len(stranded)+len(over) >= j.Tasks {
+			fmt.Fprintf(j.Progress, "the other shards have ended, and %d are on nodes that are down\n", len(stranded))
+			return
+		}
 	}
 }
 
+func downNodes(ctx context.Context, manager *client.Client) map[string]bool {
+	down := map[string]bool{}
+	nodes, _ := manager.NodeList(ctx, client.NodeListOptions{}) // asked again in a second
+	for _, node := range nodes.Items {
+		down[node.ID] = node.Status.State == swarm.NodeStateDown
+	}
+	return down
+}
+
 func (j Job) collect(ctx context.Context, manager *client.Client, task swarm.Task) error {
+	var output bytes.Buffer
+	if err := copyLog(ctx, manager, task, &output, client.TaskLogsOptions{ShowStdout: true}); err != nil {
+		return err
+	}
+	return j.Collect(task.Slot, &output)
+}
+
+func copyLog(ctx context.Context, manager *client.Client, task swarm.Task, w io.Writer, which client.TaskLogsOptions) error {
 	ctx, cancel := context.WithTimeout(ctx, logTimeout)
 	defer cancel()
-	log, err := manager.TaskLogs(ctx, task.ID, client.TaskLogsOptions{ShowStdout: true})
+	log, err := manager.TaskLogs(ctx, task.ID, which)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	var output bytes.Buffer
-	if _, err := stdcopy.StdCopy(&output, io.Discard, io.LimitReader(log, maxLog)); err != nil {
-		return err
-	}
-	return j.Collect(task.Slot, &output)
+	_, err = stdcopy.StdCopy(w, w, io.LimitReader(log, maxLog))
+	return err
 }
 
 // distribute builds the same image on every engine, so that the swarm needs no registry.

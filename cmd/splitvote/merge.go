@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote"
@@ -31,7 +32,7 @@ func mergeDir(out string) (string, error) {
 // unpack returns the new directory in out that holds what a log had. If that was
 // nothing whole, the directory has no result, and so counts as a dead shard.
 func unpack(s *session, path, out string) (string, error) {
-	dir, err := os.MkdirTemp(out, filepath.Base(path)+"-")
+	dir, err := os.MkdirTemp(out, strings.TrimSuffix(filepath.Base(path), ".log")+"-")
 	if err != nil {
 		return "", err
 	}
