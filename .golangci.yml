@@ -8,7 +8,7 @@ linters:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
     misspell:
       locale: UK
-      ignore-rules: [serializable, serializability, linearizable, linearizability, linearizer, color, initialize, signaled]
+      ignore-rules: [serializable, serializability, linearizable, linearizability, linearizer, color, initialize, signaled, visualize, analyze]
     revive:
       rules:
         - name: exported

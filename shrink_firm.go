@@ -11,7 +11,7 @@ import (
 
 const (
 	// firmTries is how many failures in a row make a test a regression test.
-	firmTries = 7
+	firmTries = 12
 	// few is how many faults a reader takes in at a glance.
 	few = 3
 )

@@ -57,10 +57,12 @@ func WriteJUnit(w io.Writer, result *checker.Result, runs []Run) error {
 	}
 	for _, p := range result.Properties {
 		c := junitCase{Name: p.Name}
-		if p.Status == finding.Broken {
+		switch p.Status {
+		case finding.Broken:
 			c.Failure = failureOf(result, p)
-		} else if p.Status == finding.NotChecked {
+		case finding.NotChecked:
 			c.Skipped = &junitNote{Message: "the history gives no evidence on it"}
+		default:
 		}
 		suite.add(c)
 	}
