@@ -113,6 +113,7 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 	k.cutFaults(ctx)
 	k.cutTime(ctx)
 	roomy := k.Test
+	roomy.Survive = s.Test.Survive
 	k.cutNodes(ctx)
 	k.cutLoad(ctx)
 
@@ -192,7 +193,8 @@ func (k *shrinker) cutFaults(ctx context.Context) {
 	if len(k.Test.Plan.Faults) > 0 {
 		drop("no faults", func(int, *nemesis.Planned) bool { return true })
 	}
-	if *k.Test.Survive > 0 {
+	// With neither, a failure may owe all to the stalls of a busy machine, and not come back on another.
+	if *k.Test.Survive > 0 && len(k.Test.Plan.Faults) > 0 {
 		k.try(ctx, "no degraded phase", func(t *Test) { t.Survive = new(0) })
 	}
 	for _, kind := range append(nemesis.Kinds(), nemesis.Custom) {

@@ -25,8 +25,8 @@ func (k *shrinker) firmUp(ctx context.Context, roomy Test) *Shrunk {
 		change func(t *Test) bool
 	}{
 		{"as it is", func(*Test) bool { return true }},
-		{"with all its nodes and clients", func(t *Test) bool {
-			cut := t.Clients < roomy.Clients || len(t.System.Nodes) < len(roomy.System.Nodes)
+		{"with all its nodes, clients and phases", func(t *Test) bool {
+			cut := t.Clients < roomy.Clients || len(t.System.Nodes) < len(roomy.System.Nodes) || *t.Survive < *roomy.Survive
 			*t = changed(roomy, func(*Test) {})
 			return cut
 		}},
