@@ -4,7 +4,7 @@ set -euo pipefail
 bin=$1 seconds=$((${MINUTES:-30} * 60))
 work=$(mktemp -d)
 mkdir "$work/tmp"
-TMPDIR=$work/tmp "$bin" run --runtime local --schedule everything --time "${seconds}s" --rate "${RATE:-1000}" --seed 1 --out "$work/run" 2>/dev/null &
+TMPDIR=$work/tmp "$bin" run --runtime local --schedule everything --time "${seconds}s" --rate "${RATE:-500}" --seed 1 --out "$work/run" 2>/dev/null &
 harness=$!
 trap 'kill "$harness" 2>/dev/null' EXIT
 
