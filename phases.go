@@ -124,10 +124,11 @@ func (r *run) settle(ctx context.Context, rms []string) {
 
 // excused makes the run inconclusive if it made no progress on a machine that let it make none.
 func (r *run) excused(ranOut bool) bool {
-	if !ranOut && !r.stalled || !r.starvation.starved() {
+	lost := r.starvation.share()
+	if (!ranOut || lost < excusesDoubt) && (!r.stalled || lost < excusesNoCommits) {
 		return false
 	}
-	r.recorder.doubt("the cluster missed a deadline, but for over a quarter of that time the machine let nothing run",
+	r.recorder.doubt(fmt.Sprintf("the cluster missed a deadline, but for %.0f%% of that time the machine let nothing run", 100*lost),
 		"run it on a less busy machine, or with a longer time-out")
 	return true
 }

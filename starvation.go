@@ -31,5 +31,9 @@ func (s *starvation) reset() {
 	s.lost.Store(0)
 }
 
-// starved reports whether a quarter of the time since reset was lost.
-func (s *starvation) starved() bool { return 4*time.Duration(s.lost.Load()) > time.Since(s.began) }
+// The shares of a phase that must be lost to excuse it. A new transaction has to
+// finish within its time-outs. One in doubt is retried for ever, and little excuses that.
+const excusesNoCommits, excusesDoubt = 0.25, 0.75
+
+// share returns how much of the time since reset was lost.
+func (s *starvation) share() float64 { return float64(s.lost.Load()) / float64(time.Since(s.began)) }

@@ -73,18 +73,21 @@ func typeCheck(path string) error {
 	return err
 }
 
-var _ = It("a missed deadline on a machine that lets nothing run is inconclusive, not an anomaly", func() {
-	session := start("run --runtime local --protocol 2pc --survive 1 --schedule none --time 1ms --deadline 2s")
+var _ = DescribeTable("a missed deadline, while the machine stands still", func(still, running time.Duration, status int, words string) {
+	session := start("run --runtime local --protocol 2pc --survive 1 --schedule none --time 1ms --deadline 4s")
 	Eventually(session.Err).Should(gbytes.Say("faults|degraded"))
-	for range 15 {
+	for deadline := time.Now().Add(time.Minute); !strings.Contains(string(session.Err.Contents()), "healed") && time.Now().Before(deadline); {
 		session.Signal(syscall.SIGSTOP)
-		time.Sleep(250 * time.Millisecond)
+		time.Sleep(still)
 		session.Signal(syscall.SIGCONT)
-		time.Sleep(100 * time.Millisecond)
+		time.Sleep(running)
 	}
-	Expect(session.Wait().ExitCode()).To(Equal(exitInconclusive))
-	Expect(session.Out).To(gbytes.Say("the machine let nothing run"))
-})
+	Expect(session.Wait().ExitCode()).To(Equal(status))
+	Expect(session.Out).To(gbytes.Say(words))
+},
+	Entry("nearly all the time, is inconclusive", 900*time.Millisecond, 80*time.Millisecond, exitInconclusive, "the machine let nothing run"),
+	Entry("a third of the time, is an anomaly still", 150*time.Millisecond, 300*time.Millisecond, exitInvalid, "was still prepared"),
+)
 
 var _ = Describe("a hunt", func() {
 	It("finds a bug that it is not told of, and keeps the run", func() {
