@@ -12,9 +12,9 @@ build:
 run: build
 	$(BIN) run $(ARGS)
 
-# One package at a time: several of them start whole clusters.
+# No more than two packages at a time: several of them start whole clusters.
 test:
-	go test -p 1 ./...
+	go test -p 2 -timeout 14m ./...
 
 lint:
 	go vet ./...

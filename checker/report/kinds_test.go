@@ -54,7 +54,9 @@ func TestEveryKindOfBreachOpensFromItsLink(t *testing.T) {
 	p.g.Expect(p.text("#cause")).To(HavePrefix("The first wrong step: in t2, n1 committed, but"))
 	for i, a := range result.Anomalies {
 		p.do(chromedp.Click(chromedp.CSS(fmt.Sprintf(`summary a[href="#anomaly-%d"]`, i+1))))
-		p.g.Eventually(p.text, 10*time.Second).WithArguments("#detail > p:first-of-type strong").Should(ContainSubstring(a.Property))
+		// The page scrolls as it takes the focus, and the next click must come after that.
+		p.g.Eventually(p.eval, 10*time.Second).WithArguments("document.activeElement.id").Should(Equal("detail"))
+		p.g.Expect(p.text("#detail > p:first-of-type strong")).To(ContainSubstring(a.Property))
 		p.g.Expect(p.text("#detail .offending")).NotTo(BeEmpty(), a.Kind)
 		if a.Property == "non-blocking" {
 			p.g.Expect(p.text("#detail .story td:last-child")).To(ContainSubstring("n1 sent Commit to n2 — n2: never acted on it"))
