@@ -60,6 +60,9 @@ var _ = Describe("merging shards", func() {
 })
 
 var _ = It("bench measures each system, counts the paper's messages and draws a chart", func() {
+	for _, dir := range []string{home, filepath.Join(home, "tmp")} {
+		Expect(os.Chmod(dir, 0o711)).To(Succeed()) // under root, PostgreSQL runs as nobody
+	}
 	stdout, _ := finish(exitValid, "bench --clients 2 --time 200ms --json")
 	var rows []bench.Row
 	Expect(json.Unmarshal([]byte(stdout), &rows)).To(Succeed())
