@@ -14,6 +14,7 @@ import (
 	"github.com/splitvote/splitvote/cmd/splitvote/internal/bench"
 	"github.com/splitvote/splitvote/examples/postgres"
 	"github.com/splitvote/splitvote/nemesis/agent/workspace"
+	"github.com/splitvote/splitvote/node/protocol"
 )
 
 type benchCommand struct {
@@ -32,8 +33,8 @@ func (c *benchCommand) Run(s *session) (err error) {
 		return fmt.Errorf("--clients takes numbers from 1 to %d, not %v", splitvote.MaxClients, c.Clients)
 	case c.Time < 30*time.Millisecond:
 		return fmt.Errorf("--time must be at least 30ms, not %s", c.Time)
-	case c.Nodes < 1 || c.Nodes > 64:
-		return fmt.Errorf("--nodes must be from 1 to 64, not %d", c.Nodes)
+	case c.Nodes < 1 || c.Nodes > protocol.MaxNodes:
+		return fmt.Errorf("--nodes must be from 1 to %d, not %d", protocol.MaxNodes, c.Nodes)
 	case c.Systems == nil:
 		c.Systems = []string{"2pc", "paxos", "faster"}
 		if _, missing := postgres.Server(); missing == nil {

@@ -94,7 +94,8 @@ func (a *audit) totals(expected int64) *finding.Totals {
 		sample := finding.Total{Time: reads[0].Time, Line: int(reads[0].Line), Least: math.MaxInt64, Most: math.MinInt64}
 		for _, read := range reads {
 			balances = a.balancesOf(read, balances[:0])
-			sample.Least, sample.Most = min(sample.Least, sum(balances)), max(sample.Most, sum(balances))
+			total := sum(balances)
+			sample.Least, sample.Most = min(sample.Least, total), max(sample.Most, total)
 		}
 		totals.Samples = append(totals.Samples, sample)
 	}
