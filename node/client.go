@@ -31,7 +31,9 @@ type Part struct {
 
 // Options tunes one transaction.
 type Options struct {
-	// ID, if set, comes from NewID and has not been used.
+	// ID, if set, comes from NewID. Commit may be called with it again, with the same
+	// work, after an Unknown: the transaction runs at most once. Give an id's first
+	// use to the Client that returned it, or no refusal can be called certain.
 	ID TxnID
 	// F, if set, is the fault tolerance wanted: at most the cluster's. A smaller
 	// one takes fewer acceptors.
@@ -57,6 +59,7 @@ type Client struct {
 	cluster Cluster
 	links   []*link
 	close   context.CancelFunc
+	unused  unusedIDs
 }
 
 // NewClient returns a client of the cluster.
@@ -96,7 +99,11 @@ func (c *Client) NewID(ctx context.Context, origin string) (TxnID, error) {
 	if err != nil {
 		return 0, err
 	}
-	return l.newID(ctx)
+	id, err := l.newID(ctx)
+	if err == nil {
+		c.unused.add(id)
+	}
+	return id, err
 }
 
 // Commit runs a transaction on fixed participants. The first of them starts it.
@@ -105,6 +112,16 @@ func (c *Client) NewID(ctx context.Context, origin string) (TxnID, error) {
 // An error that is ErrNotStarted: Aborted. Any other: Unknown, and Status can
 // tell the outcome later.
 func (c *Client) Commit(ctx context.Context, work []Part, opts Options) (Result, error) {
+	first := opts.ID == 0 || c.unused.take(opts.ID)
+	result, err := c.commit(ctx, work, opts)
+	// An expired id may be a finished transaction's, which another Client began.
+	if errors.Is(err, ErrNotStarted) && (!first || opts.ID != 0 && errors.Is(err, protocol.RefusedExpired)) {
+		return Result{ID: opts.ID}, &repeatError{opts.ID, err}
+	}
+	return result, err
+}
+
+func (c *Client) commit(ctx context.Context, work []Part, opts Options) (Result, error) {
 	if len(work) == 0 {
 		return c.result(0, codec.Answer{}, fmt.Errorf("%w: a transaction needs a participant", ErrNotStarted))
 	}
@@ -148,7 +165,11 @@ func (c *Client) begin(ctx context.Context, origin string, r protocol.Request, o
 		}
 	}
 	if r.ID == 0 {
-		if r.ID, err = c.NewID(ctx, origin); err != nil {
+		l, err := c.link(origin)
+		if err == nil {
+			r.ID, err = l.newID(ctx)
+		}
+		if err != nil {
 			return 0, answer, err
 		}
 	}

@@ -38,7 +38,8 @@ type Config struct {
 	Idle time.Duration
 	// Retain, if set, is how long Status still tells a finished transaction's outcome.
 	Retain time.Duration
-	// MaxOpen bounds the unfinished transactions started here. Further ones are refused.
+	// MaxOpen bounds the undecided transactions started here, and those of them whose
+	// outcome any one RM has yet to log. Further ones, or those with that RM, are refused.
 	MaxOpen int
 
 	// Linger, if set, is how long the record of a learned Commit may wait to share

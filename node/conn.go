@@ -107,24 +107,37 @@ func (c *conn) readAnswers(frames *wire.Reader) error {
 // encoder appends the payload of a call with the given token.
 type encoder func(b []byte, token uint64) []byte
 
+// send queues a call, and waits for room if too many are queued already.
+func (c *conn) send(ctx context.Context, seed wire.Seed, frameType byte, encode encoder, waiter chan codec.Answer) (token uint64, err error) {
+	for ctx.Err() == nil {
+		c.mu.Lock()
+		c.lastToken++
+		token = c.lastToken
+		c.frame = seed.End(encode(wire.Begin(c.frame[:0], frameType), token), 0)
+		room := c.outbox.Offer(c.frame)
+		if room == nil {
+			c.pending[token] = waiter
+		}
+		c.mu.Unlock()
+		if room == nil {
+			return token, nil
+		}
+		select {
+		case <-room:
+		case <-ctx.Done():
+		case <-c.alive.Done():
+			return 0, context.Cause(c.alive)
+		}
+	}
+	return 0, ctx.Err()
+}
+
 func (l *link) exchange(ctx context.Context, c *conn, frameType byte, encode encoder) (codec.Answer, error) {
-	if err := ctx.Err(); err != nil {
+	waiter := make(chan codec.Answer, 1)
+	token, err := c.send(ctx, l.seed, frameType, encode, waiter)
+	if err != nil {
 		return codec.Answer{}, l.notStarted(err)
 	}
-	waiter := make(chan codec.Answer, 1)
-	c.mu.Lock()
-	c.lastToken++
-	token := c.lastToken
-	c.frame = l.seed.End(encode(wire.Begin(c.frame[:0], frameType), token), 0)
-	queued := c.outbox.Put(c.frame)
-	if queued {
-		c.pending[token] = waiter
-	}
-	c.mu.Unlock()
-	if !queued {
-		return codec.Answer{}, l.notStarted(errors.New("too many calls are waiting to be sent"))
-	}
-
 	var cause error
 	select {
 	case answer := <-waiter:

@@ -215,7 +215,7 @@ func (l *loop) sendMessages() {
 	for peer, frames := range l.frames {
 		if len(frames) > 0 {
 			l.peers[peer].Put(frames) // a full outbox is message loss
-			l.frames[peer] = frames[:0]
+			l.frames[peer] = wire.Reuse(frames)
 		}
 	}
 }

@@ -23,6 +23,7 @@ var ErrEnded = errors.New("the transaction was already closed or aborted")
 // Create opens a transaction, with the named node as its registrar. If opts has
 // an ID, the node that issued it is the registrar.
 func (c *Client) Create(ctx context.Context, registrar string, opts Options) (*Transaction, error) {
+	c.unused.take(opts.ID)
 	id, _, err := c.begin(ctx, registrar, protocol.Request{Op: protocol.OpCreate}, opts)
 	if err != nil {
 		return nil, err
@@ -35,7 +36,8 @@ func (t *Transaction) ID() TxnID { return t.id }
 
 // Join gives an RM its work and has it join. When the transaction closes, the
 // RM's Resource.Prepare is called with that work. After an error the RM may or
-// may not have joined: call Abort.
+// may not have joined: call Abort, or Join again with the same work and go on only
+// if that succeeds. An RM takes one piece of work, and refuses any further.
 func (t *Transaction) Join(ctx context.Context, rm string, work []byte) error {
 	parts, err := t.client.parts([]Part{{RM: rm, Data: work}})
 	if err != nil {

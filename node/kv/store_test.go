@@ -98,3 +98,11 @@ func TestVersion1(t *testing.T) {
 	g.Expect(s.data).To(Equal(map[int64][]int64{-3: {9}, 1: {5, 6, 7}}))
 	g.Expect(s.Restore([]byte{2})).To(MatchError(ContainSubstring("format version 1")))
 }
+
+func TestPaddingChangesNothing(t *testing.T) {
+	for _, w := range []Work{{}, {Began: 7, Steps: []Step{{Op: Append, Key: 1, Value: 2}}}} {
+		for _, padding := range []string{"", "\x00", "\xff\xff\xff", string(w.Encode())} {
+			NewWithT(t).Expect(DecodeWork(Pad(w.Encode(), []byte(padding)))).To(Equal(w))
+		}
+	}
+}

@@ -8,6 +8,7 @@ package kv
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 )
 
 // Op is what a step does. The numbers are part of the log format.
@@ -37,6 +38,9 @@ type Work struct {
 	Steps []Step
 }
 
+// paddingMark stands in the place of a step's Op, and all that follows it is padding.
+const paddingMark = 0
+
 // Why a Store votes no. Result.Parts carries the text to the client.
 var (
 	ErrConflict  = errors.New("a later transaction holds the lock")
@@ -58,6 +62,17 @@ func (w Work) Encode() []byte {
 	return b
 }
 
+// Pad returns encoded work with bytes after it that are logged, and otherwise ignored.
+func Pad(work, padding []byte) []byte {
+	if len(padding) == 0 {
+		return work
+	}
+	if len(work) == 0 {
+		work = binary.AppendVarint(nil, 0) // Began
+	}
+	return slices.Concat(work, []byte{paddingMark}, padding)
+}
+
 func integers(b []byte) (numbers []int64, err error) {
 	for len(b) > 0 {
 		n, size := binary.Varint(b)
@@ -71,15 +86,29 @@ func integers(b []byte) (numbers []int64, err error) {
 
 // DecodeWork is the inverse of Encode.
 func DecodeWork(b []byte) (w Work, err error) {
-	numbers, err := integers(b)
-	if len(numbers) == 0 {
-		return w, err
+	next := func() int64 {
+		n, size := binary.Varint(b)
+		if size <= 0 {
+			err, size = ErrMalformed, len(b)
+		}
+		b = b[size:]
+		return n
 	}
-	for w.Began, numbers = numbers[0], numbers[1:]; len(numbers) > 0; numbers = numbers[4:] {
-		if len(numbers) < 4 || numbers[0] < int64(Read) || numbers[0] > int64(Veto) {
+	if len(b) > 0 {
+		w.Began = next()
+	}
+	for len(b) > 0 {
+		if b[0] == paddingMark && len(b) > 1 {
+			break
+		}
+		op := next()
+		if op < int64(Read) || op > int64(Veto) {
 			return Work{}, ErrMalformed
 		}
-		w.Steps = append(w.Steps, Step{Op(numbers[0]), numbers[1], numbers[2], numbers[3]})
+		w.Steps = append(w.Steps, Step{Op(op), next(), next(), next()})
+	}
+	if err != nil {
+		return Work{}, err
 	}
 	return w, nil
 }

@@ -54,7 +54,7 @@ type Config struct {
 	RMs          NodeSet
 	Protocol     Protocol
 	Timing       Timing
-	MaxOpen      int // unfinished transactions that this node may have started
+	MaxOpen      int // bounds this origin's undecided transactions, and those that wait for any one RM
 }
 
 // Validate reports the first thing wrong with c.

@@ -65,6 +65,7 @@ type TxnID uint64
 const (
 	counterBits = 36
 	epochBits   = 22
+	lastEpoch   = 1<<epochBits - 1
 )
 
 // MakeTxnID joins the three parts of an identifier.
@@ -76,7 +77,7 @@ func MakeTxnID(origin NodeID, epoch uint32, counter uint64) TxnID {
 func (id TxnID) Origin() NodeID { return NodeID(id >> (epochBits + counterBits)) }
 
 // Epoch returns the origin's epoch when it issued id.
-func (id TxnID) Epoch() uint32 { return uint32(id>>counterBits) & (1<<epochBits - 1) }
+func (id TxnID) Epoch() uint32 { return uint32(id>>counterBits) & lastEpoch }
 
 // Counter returns id's position within its epoch.
 func (id TxnID) Counter() uint64 { return uint64(id) & (1<<counterBits - 1) }

@@ -14,9 +14,9 @@ const (
 	MsgCommit
 	MsgAbort
 	MsgVote    // to the 2PC manager: the paper's Prepared, or an RM's notice that it aborted
-	MsgJoin    // to the registrar
+	MsgJoin    // to the registrar; IDs holds the RM's incarnation, and so does the answer
 	MsgJoined  // from the registrar
-	MsgRefused // from the registrar: the transaction is closed
+	MsgRefused // from the registrar: the transaction is closed to this incarnation
 
 	// What the paper leaves to the implementation.
 

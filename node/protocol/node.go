@@ -29,7 +29,7 @@ func NewNode(cfg Config, log []Record) *Node {
 	n := &Node{cfg: cfg}
 	n.detector = newDetector(n)
 	n.horizons = make(horizons, cfg.Nodes)
-	n.origin = origin{Node: n}
+	n.origin = origin{Node: n, awaited: make([]int, cfg.Nodes)}
 	n.rm = rm{Node: n, done: make([][]TxnID, cfg.Nodes)}
 	n.acceptor = acceptor{Node: n}
 	n.leader = leader{Node: n}

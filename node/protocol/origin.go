@@ -10,16 +10,18 @@ const MaxReserve = 1 << 12
 // until every participant has logged the outcome.
 type origin struct {
 	*Node
-	txns       table[originTxn]
-	unfinished int
-	retries    timers
-	first      TxnID // of this life
-	next       TxnID
-	marks      timers // the value of next at each sweep, due when older ids expire
+	txns      table[originTxn]
+	undecided int
+	awaited   []int // by RM: transactions whose outcome it has not yet reported
+	retries   timers
+	first     TxnID // of this life
+	next      TxnID
+	marks     timers // the value of next at each sweep, due when older ids expire
 }
 
 type originTxn struct {
 	txn         Txn
+	joins       []join // the RMs that were admitted
 	work        []Part // dropped with the outcome, lost in a restart
 	results     []Part
 	token       uint64
@@ -34,17 +36,27 @@ type originTxn struct {
 	wait        backoff
 }
 
-func (o *origin) startEpoch(epoch uint32) {
-	o.next = MakeTxnID(o.cfg.Self, epoch, 1)
+// startEpoch opens the epoch after the given one. After the last, it leaves no identifier to issue.
+func (o *origin) startEpoch(previous uint32) {
+	o.next = o.lastID()
+	if previous < lastEpoch {
+		o.next = MakeTxnID(o.cfg.Self, previous+1, 1)
+	}
 	o.write(Record{Kind: RecEpoch, Txn: Txn{ID: o.next}})
 }
+
+// lastID is never issued: it marks an origin that has run out.
+func (o *origin) lastID() TxnID { return MakeTxnID(o.cfg.Self, lastEpoch, 1<<counterBits-1) }
 
 func (o *origin) reserve(r *Request) Refusal {
 	if r.Count < 1 || r.Count > MaxReserve {
 		return RefusedInvalid
 	}
 	if (o.next + TxnID(r.Count)).Epoch() != o.next.Epoch() {
-		o.startEpoch(o.next.Epoch() + 1)
+		o.startEpoch(o.next.Epoch())
+	}
+	if o.next == o.lastID() {
+		return RefusedExhausted
 	}
 	o.reply(Reply{Token: r.Token, ID: o.next})
 	o.next += TxnID(r.Count)
@@ -67,7 +79,7 @@ func (o *origin) open(r *Request, rms NodeSet) (*originTxn, Refusal) {
 		return nil, RefusedExpired
 	case f < 0 || f > o.cfg.Coordinators.Len()/2 || !o.cfg.RMs.Covers(rms):
 		return nil, RefusedInvalid
-	case o.unfinished >= o.cfg.MaxOpen:
+	case o.undecided >= o.cfg.MaxOpen || o.backlogged(rms):
 		return nil, RefusedOverload
 	case !known:
 		return nil, RefusedNoQuorum
@@ -79,6 +91,17 @@ func (o *origin) open(r *Request, rms NodeSet) (*originTxn, Refusal) {
 	txn.Preferred = grow(SetOf(leader), f+1, o.cfg.Coordinators&alive&rms, o.cfg.Coordinators&alive, o.cfg.Coordinators)
 	txn.Acceptors = grow(txn.Preferred, 2*f+1, o.cfg.Coordinators&alive, o.cfg.Coordinators)
 	return o.track(txn), NotRefused
+}
+
+// backlogged reports whether too many transactions wait for one of the RMs. The
+// count is by RM, so that one that never reports does not shut out the others.
+func (o *origin) backlogged(rms NodeSet) bool {
+	for rm := range rms.All() {
+		if o.awaited[rm] >= o.cfg.MaxOpen {
+			return true
+		}
+	}
+	return false
 }
 
 // grow adds nodes from the pools, in order, until set has the size.
@@ -96,7 +119,10 @@ func grow(set NodeSet, size int, pools ...NodeSet) NodeSet {
 func (o *origin) track(txn Txn) *originTxn {
 	t := &originTxn{txn: txn, wait: backoff{since: o.now}}
 	o.txns.put(txn.ID, t)
-	o.unfinished++
+	o.undecided++
+	for rm := range txn.RMs.All() {
+		o.awaited[rm]++
+	}
 	o.retries.add(o.now+o.cfg.Timing.Retry, txn.ID)
 	return t
 }
@@ -178,6 +204,7 @@ func (o *origin) learned(id TxnID, outcome State) {
 		return
 	}
 	t.outcome, t.work = outcome, nil
+	o.undecided--
 	o.answerIfComplete(t)
 	o.finishIfDone(t)
 }
@@ -203,7 +230,10 @@ func (o *origin) answer(t *originTxn, results []Part) {
 
 func (o *origin) done(m *Message) {
 	for _, id := range m.IDs {
-		if t := o.txns.get(id); t != nil {
+		if t := o.txns.get(id); t != nil && !t.done.Has(m.From) {
+			if t.txn.RMs.Has(m.From) {
+				o.awaited[m.From]--
+			}
 			t.done = t.done.With(m.From)
 			o.finishIfDone(t)
 		}
@@ -213,7 +243,6 @@ func (o *origin) done(m *Message) {
 func (o *origin) finishIfDone(t *originTxn) {
 	if !t.finished && t.outcome.Decided() && t.done.Covers(t.txn.RMs) {
 		t.finished, t.finishedAt = true, o.now
-		o.unfinished--
 	}
 }
 

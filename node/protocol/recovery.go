@@ -10,6 +10,9 @@ func (n *Node) restore(log []Record) {
 		switch r.Kind {
 		case RecEpoch:
 			epoch = max(epoch, id.Epoch())
+			if id.Origin() != n.cfg.Self { // an earlier release let the epoch overflow
+				epoch = lastEpoch
+			}
 		case RecBallot:
 			n.leader.highest = max(n.leader.highest, r.Ballot)
 		case RecPrepared, RecRefused, RecCommitted, RecAborted:
@@ -26,7 +29,7 @@ func (n *Node) restore(log []Record) {
 	}
 	n.sweep()
 	dropFinished(&begun, n.horizons)
-	n.origin.startEpoch(epoch + 1)
+	n.origin.startEpoch(epoch)
 	n.origin.first = n.origin.next
 
 	// Whatever was in doubt has waited long enough: ask at the first retry.

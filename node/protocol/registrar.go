@@ -1,5 +1,7 @@
 package protocol
 
+import "slices"
+
 // Registration (section 6.2). A transaction's origin is its registrar. Joins
 // are not logged: a restarted node refuses every identifier of an earlier
 // epoch, so it can never close one and propose a second set at ballot 0.
@@ -14,14 +16,30 @@ func (o *origin) create(r *Request) Refusal {
 	return NotRefused
 }
 
+// join is an RM's admission. Its work is not logged before it prepares, so the
+// admission is good for one incarnation: the first identifier of that life.
+type join struct {
+	rm          NodeID
+	incarnation TxnID
+}
+
+// incarnationOf returns the one that a Join or its answer names, or 0 from a release that sent none.
+func incarnationOf(m *Message) TxnID {
+	if len(m.IDs) == 0 {
+		return 0
+	}
+	return m.IDs[0]
+}
+
 // admit answers an RM's Join. The answer to a repeat is the same.
 func (o *origin) admit(m *Message) {
-	answer := Message{Kind: MsgRefused, Txn: m.Txn}
+	answer, asked := Message{Kind: MsgRefused, Txn: m.Txn, IDs: m.IDs}, join{m.From, incarnationOf(m)}
 	if t := o.txns.get(m.Txn.ID); t != nil && t.txn.Joined {
-		if t.registering {
-			t.txn.RMs = t.txn.RMs.With(m.From)
+		if t.registering && !(t.txn.RMs | t.done).Has(m.From) && !o.backlogged(SetOf(m.From)) {
+			t.txn.RMs, t.joins = t.txn.RMs.With(m.From), append(t.joins, asked)
+			o.awaited[m.From]++
 		}
-		if t.txn.RMs.Has(m.From) {
+		if slices.Contains(t.joins, asked) {
 			answer.Kind = MsgJoined
 		}
 	}
@@ -74,17 +92,24 @@ func (r *rm) join(req *Request) Refusal {
 		return RefusedExpired
 	case r.txns.get(req.ID) != nil:
 		return RefusedInUse
+	case r.origin.first == r.origin.lastID():
+		return RefusedExhausted // its incarnations can no longer be told apart
 	}
 	t := r.start(Txn{ID: req.ID, Joined: true}, None, work)
 	t.token = req.Token
-	r.send(req.ID.Origin(), Message{Kind: MsgJoin, Txn: t.txn})
+	r.sendJoin(t)
 	return NotRefused
+}
+
+func (r *rm) sendJoin(t *rmTxn) {
+	r.send(t.txn.ID.Origin(), Message{Kind: MsgJoin, Txn: t.txn, IDs: []TxnID{r.origin.first}})
 }
 
 func (r *rm) joinAnswered(m *Message) {
 	t := r.txns.get(m.Txn.ID)
 	switch {
 	case t == nil || t.state != None:
+	case incarnationOf(m) != 0 && incarnationOf(m) != r.origin.first:
 	case m.Kind == MsgJoined:
 		r.finishJoin(t, NotRefused)
 	default:

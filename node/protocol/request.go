@@ -53,6 +53,7 @@ const (
 	RefusedRMDown
 	RefusedClosed
 	RefusedNoRegistrar
+	RefusedExhausted
 )
 
 func (r Refusal) Error() string {
@@ -63,6 +64,7 @@ func (r Refusal) Error() string {
 		"the node has too many open transactions",
 		"no leader with a majority of the acceptors is reachable",
 		"a participant is unreachable",
-		"the transaction is closed",
-		"the registrar did not answer")
+		"the transaction is closed to this RM",
+		"the registrar did not answer",
+		"the node has used up its transaction ids")
 }

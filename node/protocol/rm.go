@@ -37,9 +37,7 @@ func (r *rm) prepare(m *Message) {
 			return
 		}
 	}
-	if t.state == None {
-		r.finishJoin(t, NotRefused) // only the admitted are told to prepare
-	}
+	// A join that awaits its answer takes no Prepare, which may be for work that a restart lost.
 	if t.state == Working || t.refused {
 		t.txn = m.Txn // now with the joined set
 	}
@@ -137,7 +135,7 @@ func (r *rm) retry(id TxnID) {
 		r.txns.remove(id)
 		return
 	case t.state == None:
-		r.send(id.Origin(), Message{Kind: MsgJoin, Txn: t.txn})
+		r.sendJoin(t)
 	case t.state == Working:
 		if t.asked && age >= timing.Timeout || age >= timing.Idle {
 			r.refuse(t, []byte("timed out before preparing"))

@@ -12,8 +12,9 @@ import (
 	"hash/crc32"
 )
 
-// Version is the log format that this release writes. Version 1 had no journal.
-const Version = 2
+// Version is the log format that this release writes. Version 1 had no
+// journal, and version 2 no salt.
+const Version = 3
 
 // ErrDamaged marks a log that cannot be trusted.
 var ErrDamaged = errors.New("damaged log")
@@ -21,7 +22,7 @@ var ErrDamaged = errors.New("damaged log")
 type entryKind byte
 
 const (
-	entryOwner    entryKind = iota + 1 // opens every file: the batches before it, and whose log this is
+	entryOwner    entryKind = iota + 1 // opens every file: the batches before it, the journal's salt, and whose log this is
 	entryResource                      // the resource's snapshot
 	entryRecords
 	entryTail // the tail marker, which is a file of its own

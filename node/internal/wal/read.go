@@ -44,7 +44,7 @@ func (l *Log) load() (Contents, error) {
 		return Contents{}, fmt.Errorf("%w: %s is missing", ErrDamaged, logFile)
 	}
 	contents, err := l.readEntries()
-	if err == nil && l.journalled {
+	if err == nil && l.journal.version > 1 {
 		err = l.readJournal(&contents)
 	}
 	if err == nil && l.last < tail {
@@ -113,10 +113,14 @@ func (l *Log) replay(contents *Contents, entry []byte, index uint64, first bool)
 		return fmt.Errorf("%w: the entry is out of place", ErrDamaged)
 	case kind == entryOwner:
 		batches, size := binary.Uvarint(payload)
-		if owner := payload[max(size, 0):]; string(owner) != l.owner {
+		owner, version := payload[max(size, 0):], entry[4]
+		if version > 2 && len(owner) >= saltSize {
+			l.journal.salt, owner = binary.BigEndian.Uint32(owner), owner[saltSize:]
+		}
+		if string(owner) != l.owner {
 			return fmt.Errorf("the log belongs to %s, not to %s", owner, l.owner)
 		}
-		contents.Batches, l.journalled = batches, entry[4] > 1
+		contents.Batches, l.journal.version = batches, version
 	case kind == entryResource:
 		contents.Resource = payload
 	case kind == entryRecords:

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync/atomic"
@@ -58,8 +60,7 @@ type Log struct {
 	buf    []byte
 	syncs  atomic.Uint64
 
-	journal    journal
-	journalled bool // the format that was read has one
+	journal journal
 
 	snapshotBytes, appendedBytes int
 }
@@ -213,8 +214,10 @@ func (l *Log) rewrite(contents Contents) error {
 	if err != nil {
 		return err
 	}
+	salt := 1 + rand.Uint32N(math.MaxUint32)
+	head := binary.BigEndian.AppendUint32(binary.AppendUvarint(beginEntry(nil, entryOwner, l.last+1), contents.Batches), salt)
 	entries := [snapshotEntries]*raft.Log{
-		{Index: l.last + 1, Data: sealEntry(append(binary.AppendUvarint(beginEntry(nil, entryOwner, l.last+1), contents.Batches), l.owner...))},
+		{Index: l.last + 1, Data: sealEntry(append(head, l.owner...))},
 		{Index: l.last + 2, Data: sealEntry(append(beginEntry(nil, entryResource, l.last+2), contents.Resource...))},
 		{Index: l.last + 3, Data: packRecords(make([]byte, 0, usualRecord*len(contents.Records)), l.last+3, contents.Records)},
 	}
@@ -229,6 +232,7 @@ func (l *Log) rewrite(contents Contents) error {
 	}
 	old := l.store
 	l.store, l.last, l.journal.used = store, l.last+snapshotEntries, l.journal.used[:0]
+	l.journal.salt = salt
 	l.syncs.Add(syncsPerRewrite)
 	l.snapshotBytes, l.appendedBytes = len(entries[1].Data)+len(entries[2].Data), 0
 	if old != nil {

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	. "github.com/onsi/gomega"
@@ -186,28 +187,68 @@ func TestRefusesALaterVersionByName(t *testing.T) {
 	entry := beginEntry(nil, entryRecords, 1)
 	entry[4]++
 	_, _, _, err := parseEntry(sealEntry(entry))
-	NewWithT(t).Expect(err).To(MatchError(ContainSubstring("format version 3")))
+	NewWithT(t).Expect(err).To(MatchError(ContainSubstring("format version 4")))
 }
 
-// Each fixture is what writeLog left under that format version. They are never regenerated.
-func TestOpensEveryVersionAndGoesOn(t *testing.T) {
+// unpack returns a directory with what writeLog left under a format version. The fixtures are never regenerated.
+func unpack(t *testing.T, version string) (dir string) {
 	if binary.NativeEndian.Uint16([]byte{1, 0}) != 1 {
 		t.Skip("bbolt's files are in the machine's byte order")
 	}
-	for version, names := range map[string][]string{"v1": {logFile, tailFile}, "v2": {logFile, tailFile, journalFile}} {
-		g, dir := NewWithT(t), t.TempDir()
-		for _, name := range names {
-			zipped, err := os.ReadFile(filepath.Join("testdata", version, name+".gz"))
-			g.Expect(err).NotTo(HaveOccurred())
-			in, err := gzip.NewReader(bytes.NewReader(zipped))
-			g.Expect(err).NotTo(HaveOccurred())
-			content, _ := io.ReadAll(in)
-			g.Expect(os.WriteFile(filepath.Join(dir, name), content, 0o600)).To(Succeed())
-		}
+	g, dir := NewWithT(t), t.TempDir()
+	paths, _ := filepath.Glob(filepath.Join("testdata", version, "*.gz"))
+	for _, path := range paths {
+		zipped, err := os.ReadFile(path)
+		g.Expect(err).NotTo(HaveOccurred())
+		in, err := gzip.NewReader(bytes.NewReader(zipped))
+		g.Expect(err).NotTo(HaveOccurred())
+		content, _ := io.ReadAll(in)
+		g.Expect(os.WriteFile(filepath.Join(dir, strings.TrimSuffix(filepath.Base(path), ".gz")), content, 0o600)).To(Succeed())
+	}
+	return dir
+}
+
+func TestOpensEveryVersionAndGoesOn(t *testing.T) {
+	for _, version := range []string{"v1", "v2", "v3"} {
+		g, dir := NewWithT(t), unpack(t, version)
 		g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 3)), version)
 		log, contents, err := Open(Options{Dir: dir, Owner: owner})
 		g.Expect(err).NotTo(HaveOccurred())
 		g.Expect(errors.Join(log.Rewrite(contents), log.Append([]protocol.Record{numbered(4)}), log.Close())).To(Succeed())
 		g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 4)), version)
 	}
+}
+
+// forgery is work that reads as journal entries of every version, with indexes near and far.
+func forgery() (work []byte) {
+	for _, index := range []uint64{5, 6, 7, 8, 9, 10, 11, 12, 1 << 40} {
+		for version := byte(2); version <= Version; version++ {
+			entry := beginEntry(nil, entryRecords, index)
+			entry[4] = version
+			work = append(binary.BigEndian.AppendUint32(work, entryHeader), sealEntry(entry)...)
+		}
+	}
+	return work
+}
+
+func TestWorkCannotPassForAJournalEntry(t *testing.T) {
+	g, dir := NewWithT(t), t.TempDir()
+	record := protocol.Record{Kind: protocol.RecPrepared, Work: forgery()}
+	want := writeLogThen(g, dir, 0, func(l *Log) error { return l.Append([]protocol.Record{record}) })
+	want.Records, want.Batches = append(want.Records, record), want.Batches+1
+	for range 3 {
+		log, contents, err := Open(Options{Dir: dir, Owner: owner})
+		g.Expect(contents, err).To(Equal(want))
+		g.Expect(errors.Join(log.Rewrite(contents), log.Close())).To(Succeed())
+	}
+}
+
+func TestALogOfVersion2ThatWorkHadMadeUnreadableOpens(t *testing.T) {
+	g, dir := NewWithT(t), unpack(t, "v2")
+	journal, err := os.OpenFile(filepath.Join(dir, journalFile), os.O_WRONLY, 0)
+	g.Expect(err).NotTo(HaveOccurred())
+	defer journal.Close()
+	work := forgery()
+	g.Expect(journal.WriteAt(work[len(work)/9*8:], 5000)).Error().NotTo(HaveOccurred())
+	g.Expect(read(dir)).To(Equal(writeLog(g, t.TempDir(), 3)))
 }
