@@ -1,6 +1,7 @@
 package splitvote
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -48,40 +49,14 @@ func prepareOut(t *Test) (string, error) {
 	if t.Out == "" {
 		return makeDirAfter(filepath.Join(runsDir, fmt.Sprintf("%s-seed-%d", timestamp(), t.Seed)))
 	}
-	names := []string{HistoryFile, PlanFile, SettingsFile, ResultsFile, ReportFile, JUnitFile}
-	for _, node := range t.System.Nodes {
-		names = append(names, node.Name+logSuffix)
-	}
-	return t.Out, moveAside(t.Out, names, t.Progress)
+	return t.Out, claimRun(t.Out, t.System.Target().Nodes, t.Settings, t.Progress)
 }
 
 func timestamp() string { return time.Now().Format("20060102-150405") }
 
-// moveAside makes sure of dir, and that it has no files of those names.
-func moveAside(dir string, names []string, progress io.Writer) error {
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return err
-	}
-	aside := ""
-	for _, name := range names {
-		_, err := os.Lstat(filepath.Join(dir, name))
-		if err == nil && aside == "" {
-			aside, err = makeDirAfter(filepath.Join(dir, "previous"))
-			fmt.Fprintf(progress, "the files of the run before are now in %s\n", aside)
-		}
-		if err == nil {
-			err = os.Rename(filepath.Join(dir, name), filepath.Join(aside, name))
-		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	return nil
-}
-
 // writeFile leaves the whole file or the one before it.
 func writeFile(path string, write func(io.Writer) error) error {
-	draft, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
+	draft, err := os.OpenFile(path+"."+rand.Text(), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if err != nil {
 		return err
 	}
@@ -118,11 +93,12 @@ func CheckStored(path string, opts checker.Options) (*Result, error) {
 }
 
 // Save writes results.json, junit.xml and report.html into dir, and notes where they are.
+// It overwrites nothing: an earlier result moves aside, and a file that splitvote did not write is an error.
 func (r *Result) Save(dir string) (err error) {
 	if r.Dir, err = filepath.Abs(dir); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(r.Dir, 0o755); err != nil {
+	if err := claim(r.Dir, []string{ResultsFile, JUnitFile, ReportFile}, io.Discard); err != nil {
 		return err
 	}
 	r.Report = filepath.Join(r.Dir, ReportFile)

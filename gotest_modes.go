@@ -63,9 +63,5 @@ func shrinkStored(ctx context.Context, test Test, dir string) (*Shrunk, error) {
 	if err != nil {
 		return nil, err
 	}
-	out := filepath.Join(dir, shrunkDir)
-	if err := moveAside(out, []string{PlanFile, ScheduleFile}, shrunk.Test.Progress); err != nil {
-		return nil, err
-	}
-	return shrunk, shrunk.Save(out)
+	return shrunk, shrunk.Save(filepath.Join(dir, shrunkDir))
 }

@@ -49,6 +49,7 @@ const (
 )
 
 // Run hunts. Its result is invalid if any run's is, and lists the first anomaly of each kind.
+// If an error ends the hunt, it also returns what the runs before had shown.
 func (h Hunt) Run(ctx context.Context) (_ *Result, err error) {
 	h.Budget, h.Shards = cmp.Or(h.Budget, DefaultBudget), cmp.Or(h.Shards, 1)
 	if h.Vary == nil || h.Budget < 0 || h.Shard < 0 || h.Shard >= h.Shards {
@@ -69,19 +70,23 @@ func (h Hunt) Run(ctx context.Context) (_ *Result, err error) {
 		runs     *series
 	)
 	defer func() { err = errors.Join(err, hosts.close()) }()
-	for seed := h.Seed + uint64(h.Shard); runs == nil || time.Now().Before(deadline) && ctx.Err() == nil; seed += uint64(h.Shards) {
+	for seed := h.Seed + uint64(h.Shard); runs == nil || time.Now().Before(deadline); seed += uint64(h.Shards) {
 		r := steer.next(rand.New(rand.NewPCG(seed, 0x4a17)))
 		test, err := h.test(r, seed)
-		if err == nil && runs == nil {
-			if runs, err = newSeries(h.Out, fmt.Sprint("hunt-", h.Seed), h.Progress); err == nil {
-				runs.command, runs.shard = h.Command, &Shard{shardVersion, h.Shard + 1, h.Shards, h.Seed}
-				fmt.Fprintf(runs.progress, "hunting for %s, runtime %s%s, from seed %d\n", h.Budget, h.Runtime, whyLocal, h.Seed)
+		if runs == nil {
+			if err == nil {
+				runs, err = newSeries(h.Out, fmt.Sprint("hunt-", h.Seed), h.Progress)
 			}
+			if err != nil {
+				return nil, err
+			}
+			runs.command, runs.shard = h.Command, &Shard{shardVersion, h.Shard + 1, h.Shards, h.Seed}
+			fmt.Fprintf(runs.progress, "hunting for %s, runtime %s%s, from seed %d\n", h.Budget, h.Runtime, whyLocal, h.Seed)
 		}
-		if err != nil {
-			return nil, err
+		var result *Result
+		if err == nil {
+			result, err = runs.run(ctx, &hosts, test, fmt.Sprint("seed-", seed))
 		}
-		result, err := runs.run(ctx, &hosts, test, fmt.Sprint("seed-", seed))
 		if err != nil {
 			return runs.abandon(ctx, err)
 		}
@@ -101,7 +106,7 @@ func (h *Hunt) test(r recipe, seed uint64) (Test, error) {
 	test.Runtime, test.Seed = h.Runtime, seed
 	test.Calm, test.Time = cmp.Or(test.Calm, huntCalm*timeout), cmp.Or(test.Time, huntFaults*timeout)
 	if test.Schedule == nil {
-		test.Schedule = nemesis.Improvise(rand.New(rand.NewPCG(r.faults, 0)), test.System.Target(), timeout)
+		test.Schedule = nemesis.Improvise(rand.New(rand.NewPCG(r.faults, 0)), h.Runtime.limit(test.System.Target()), timeout)
 	}
 	_, err = test.withDefaults()
 	return test, err

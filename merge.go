@@ -65,6 +65,9 @@ func Merge(out string, dirs []string, progress io.Writer) (*Result, error) {
 		for _, d := range shard.Doubts {
 			doubt(d.Advice, "in shard %d, %s", shard.Shard.Index, d.Reason)
 		}
+		for _, warning := range shard.Warnings {
+			merged.sum.Warnings = append(merged.sum.Warnings, fmt.Sprintf("in shard %d, %s", shard.Shard.Index, warning))
+		}
 		merged.adopt(shard)
 	}
 	slices.SortStableFunc(merged.runs, func(a, b report.Run) int { return cmp.Compare(a.After, b.After) })

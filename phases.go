@@ -82,7 +82,9 @@ func (r *run) degrade(ctx context.Context, stopClients func()) (heal func()) {
 	if *r.Survive == 0 || ctx.Err() != nil {
 		return func() {}
 	}
-	r.awaitCommits(ctx, r.Deadline/4)
+	early, cancel := context.WithTimeout(ctx, r.Deadline/4)
+	defer cancel()
+	r.awaitCommits(early)
 	r.begin(history.PhaseDegraded)
 	target := r.System.Target()
 	leader := r.leader(ctx, target.Nodes)
@@ -90,6 +92,10 @@ func (r *run) degrade(ctx context.Context, stopClients func()) (heal func()) {
 	dead := append([]string{leader}, others...)[:*r.Survive]
 	heal = r.nemesis.Inject(ctx, nemesis.Planned{ID: len(r.plan.Faults) + 1, Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: dead}})
 	ctxtime.Sleep(ctx, degradedLoad)
+	if !slices.Contains(r.abilities, "status") { // then new commits are all that can show anything
+		wanted := r.driver.Counts().Committed + 1
+		r.driver.Await(ctx, r.Deadline, func() bool { return r.driver.Counts().Committed >= wanted || r.crashed() })
+	}
 	stopClients()
 	r.settle(ctx, slices.DeleteFunc(target.RMs, func(rm string) bool { return slices.Contains(dead, rm) }))
 	return heal
@@ -98,24 +104,29 @@ func (r *run) degrade(ctx context.Context, stopClients func()) (heal func()) {
 // recover is the healed phase.
 func (r *run) recover(ctx context.Context, heal func()) {
 	heal()
-	if r.recorder.crash.Load() != nil {
+	if r.crashed() {
 		// It may stop again, but its final state is worth a try.
 		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
 	}
 	r.begin(history.PhaseHealed)
 	stopClients := r.driver.Start(ctx, healedRate)
-	r.stalled = !r.awaitCommits(ctx, r.Deadline)
+	r.stalled = !r.awaitCommits(ctx)
 	stopClients()
-	if r.recorder.crash.Load() == nil {
+	if !r.crashed() {
 		r.driver.ReadData(ctx, r.Deadline)
 	}
 	r.settle(ctx, r.System.Target().RMs)
+	if !r.crashed() && ctx.Err() == nil {
+		r.driver.Probe(ctx, r.plan.Nodes, r.Deadline)
+	}
 }
+
+func (r *run) crashed() bool { return r.recorder.crash.Load() != nil }
 
 // settle does not judge liveness once a server has crashed: that is the anomaly
 // to report, and with one more node down than planned, others may rightly block.
 func (r *run) settle(ctx context.Context, rms []string) {
-	if r.recorder.crash.Load() != nil {
+	if r.crashed() {
 		r.driver.Settle(ctx, rms, r.Deadline/10, false)
 	} else if ctx.Err() == nil {
 		r.driver.Settle(ctx, rms, r.Deadline, true)
@@ -133,16 +144,11 @@ func (r *run) excused(ranOut bool) bool {
 	return true
 }
 
-func (r *run) awaitCommits(ctx context.Context, patience time.Duration) (came bool) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
+func (r *run) awaitCommits(ctx context.Context) (came bool) {
 	wanted := r.driver.Counts().Committed + flowing
-	for (r.driver.Counts().Committed < wanted || !r.driver.Inclusive()) && r.recorder.crash.Load() == nil {
-		if !ctxtime.Sleep(ctx, 5*time.Millisecond) {
-			return false
-		}
-	}
-	return true
+	return r.driver.Await(ctx, r.Deadline, func() bool {
+		return r.driver.Counts().Committed >= wanted && r.driver.Inclusive() || r.crashed()
+	})
 }
 
 // leader returns the node that most of the nodes that are up name, if it is up

@@ -80,12 +80,13 @@ type run struct {
 	plan  *nemesis.Plan
 	dir   string
 
-	recorder *recorder
-	cluster  *cluster.Cluster
-	client   workload.Client
-	driver   *workload.Driver
-	nemesis  *nemesis.Nemesis
-	progress progress
+	recorder  *recorder
+	cluster   *cluster.Cluster
+	client    workload.Client
+	abilities []string // the client's
+	driver    *workload.Driver
+	nemesis   *nemesis.Nemesis
+	progress  progress
 	// condemned says that the lookout has seen enough.
 	condemned  atomic.Bool
 	starvation starvation
@@ -132,7 +133,9 @@ func (r *run) record(ctx context.Context) (err error) {
 		return fmt.Errorf("connect the client: %w", err)
 	}
 	defer closing(r.client.Close)
-	if r.recorder, err = newRecorder(r.dir, r.header()); err != nil {
+	header := r.header()
+	r.abilities = header.Run.Abilities
+	if r.recorder, err = newRecorder(r.dir, header); err != nil {
 		return err
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
@@ -156,10 +159,13 @@ type harnessFailure struct{ error }
 func (r *run) header() history.Header {
 	target := r.System.Target()
 	_, issuesIDs := r.client.(workload.Namer)
+	has, lacks, nearMisses := workload.Abilities(r.client)
 	load, _ := r.Workload.Describe() // withDefaults has seen the error
 	return history.Header{Model: load.Model, Params: load.Params, Run: &history.Run{
 		System: r.System.Name, Runtime: string(r.Runtime), Seed: r.Seed, Command: r.Command,
 		Nodes: target.Nodes, Coordinators: target.Coordinators,
 		Timeout: r.System.Timeout, MinCommits: minCommits, IssuesIDs: issuesIDs, Spec: r.System.Spec,
+		Abilities: has, Lacks: lacks, Warnings: nearMisses, HasSettings: r.Settings != nil,
+		Plan: &history.Plan{Faults: len(r.plan.Faults), Time: r.plan.Time.Min, LeftOut: r.plan.LeftOut},
 	}}
 }

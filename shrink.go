@@ -41,7 +41,7 @@ type Shrunk struct {
 func (s *Shrunk) Save(dir string) error {
 	plan := *s.Test.Plan
 	plan.Nodes = s.Test.System.Target().Nodes
-	if err := os.MkdirAll(dir, 0o755); err != nil {
+	if err := claim(dir, []string{PlanFile, ScheduleFile}, io.Discard); err != nil {
 		return err
 	}
 	return errors.Join(writeJSON(filepath.Join(dir, PlanFile), &plan), os.WriteFile(filepath.Join(dir, ScheduleFile), []byte(plan.YAML()), 0o644))
@@ -153,7 +153,7 @@ func (k *shrinker) broke(r *checker.Result) bool { return slices.Contains(r.Brok
 
 func changed(test Test, change func(t *Test)) Test {
 	test.Plan = new(*test.Plan)
-	test.Plan.Faults = slices.Clone(test.Plan.Faults)
+	test.Plan.Faults, test.Plan.LeftOut = slices.Clone(test.Plan.Faults), nil
 	change(&test)
 	return test
 }

@@ -17,6 +17,8 @@ func (r *Result) Summary() string {
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	for _, p := range r.Properties {
 		switch {
+		case p.Anomalies > 0 && p.Evidence == 0:
+			fmt.Fprintf(table, "  %s\tBROKEN\t%d times\n", p.Name, p.Anomalies)
 		case p.Anomalies > 0:
 			fmt.Fprintf(table, "  %s\tBROKEN\t%d times, in %d %s\n", p.Name, p.Anomalies, p.Evidence, p.Unit)
 		case p.Status == finding.NotChecked:
@@ -48,6 +50,12 @@ func (r *Result) Summary() string {
 	}
 	if len(missed) > 0 {
 		line("never reached", strings.Join(missed, ", "))
+	}
+	if r.Run != nil && len(r.Run.Abilities)+len(r.Run.Lacks) > 0 {
+		line("client", r.Run.DescribeClient())
+	}
+	if r.Stats.Faults > 0 && (r.Run != nil || len(r.Runs) > 0) {
+		line("faults", fmt.Sprintf("%d of %d struck a working system", r.FaultsOnWorking, r.Stats.Faults))
 	}
 	for _, warning := range r.Warnings {
 		line("warning", warning)

@@ -50,7 +50,8 @@ type Test struct {
 	Time time.Duration // the length of the faults phase
 	// Survive is how many coordinators stay dead in the degraded phase. The default is System.F.
 	Survive *int
-	// Deadline is how long the degraded and the healed phase wait for their condition.
+	// Deadline is how long the degraded and the healed phase wait for their condition,
+	// from the last time that an RM decided an old transaction. No wait is longer than six of them.
 	Deadline time.Duration
 
 	// Out is the directory for the run's files. The default is a new one under splitvote-runs.

@@ -28,11 +28,12 @@ type Options struct {
 	Checkers []func() Checker
 }
 
-// Checker judges properties of your own.
+// Checker judges properties of your own. If it returns an error or panics, the
+// verdict is at best inconclusive, and the other properties are still judged.
 type Checker interface {
 	// Observe is given every line, in order, and must copy what it keeps.
 	Observe(op *history.Op) error
-	// Finish calls Add for each anomaly, and then Checked for each property.
+	// Finish calls Add for each anomaly and Checked for each property, in any order.
 	Finish(f *finding.Findings) error
 }
 
@@ -58,11 +59,12 @@ func Check(r io.Reader, opts Options) (*Result, error) {
 		return nil, err
 	}
 	for _, fresh := range opts.Checkers {
-		c.own = append(c.own, fresh())
+		c.own = append(c.own, newGuard(fresh))
 	}
 	if header.Run != nil {
 		c.run = *header.Run
 	}
+	c.faults = newFaultLog(c.run.Plan)
 	c.commit = commit.New(c.run)
 	c.traces = conformance.New(c.run, c.commit)
 
@@ -84,6 +86,7 @@ type check struct {
 	result     Result
 	findings   finding.Findings
 	overview   overview.Builder
+	faults     *faultLog
 	commit     *commit.Checker
 	traces     *conformance.Checker
 	data       model.Checker // nil under the commit model
@@ -159,6 +162,7 @@ func (c *check) count(op *history.Op) error {
 	switch op.Type {
 	case history.OK:
 		stats.Unknown, stats.Committed = stats.Unknown-1, stats.Committed+1
+		c.faults.succeeded(invoked, op.Time)
 	case history.Fail:
 		stats.Unknown, stats.Aborted = stats.Unknown-1, stats.Aborted+1
 	default:
@@ -187,7 +191,7 @@ func (c *check) finish() (*Result, error) {
 	if r.Model == history.ModelCommit {
 		commitProperties = 0
 	}
-	proved := slices.ContainsFunc(f.Properties[commitProperties:], func(p finding.Property) bool { return p.Evidence > 0 })
+	proved := slices.ContainsFunc(f.Properties[min(commitProperties, len(f.Properties)):], func(p finding.Property) bool { return p.Evidence > 0 })
 	if err := c.traces.Finish(f, c.ended); err != nil {
 		return nil, err
 	}
@@ -197,7 +201,14 @@ func (c *check) finish() (*Result, error) {
 	if c.ignored != nil {
 		c.warn("operations that the model %s lacks were ignored; the first is %.40q on line %d", r.Model, c.ignored.F, c.ignored.Line)
 	}
-	c.judgeFaults()
+	f.Warnings = append(f.Warnings, c.run.Warnings...)
+	if r.Run != nil && !c.ended {
+		f.Doubt("the run did not reach its end, so its last phases were not judged", "see why the harness stopped, and run it again")
+	}
+	r.Stats.Faults, r.FaultsOnWorking = c.faults.judge(f, r.Overview.Faults)
+	if c.ended && c.faults.fair() {
+		c.commit.JudgeDegraded(f, r.Model == history.ModelCommit)
+	}
 	if r.Run != nil {
 		hits := slices.DeleteFunc(slices.Clone(r.Overview.Faults), func(fault overview.Fault) bool { return !fault.HitDoubt })
 		f.Reached = append(f.Reached, finding.Reach{Name: "restarts while prepared", Count: c.commit.RestartsInDoubt()},
@@ -208,10 +219,7 @@ func (c *check) finish() (*Result, error) {
 		f.Doubt(fmt.Sprintf("only %d transactions committed, and at least %d are needed to prove anything", r.Stats.Committed, c.run.MinCommits),
 			"run for longer, or leave more time between the faults")
 	case !proved && len(f.Doubts) == 0:
-		f.Doubt("the history gives no evidence on any property of the model "+r.Model, "check that it is the right file and the right model")
-	}
-	if r.Run != nil && !c.ended {
-		c.warn("the run did not reach its end, so the verdict covers only what was recorded")
+		f.Doubt("the history gives no evidence on any property of the model "+r.Model, "check that it is the right file and the right model, and that reads succeeded in it")
 	}
 
 	r.Properties, r.Groups, r.Doubts, r.Warnings = f.Properties, f.Groups, f.Doubts, f.Warnings
@@ -220,22 +228,7 @@ func (c *check) finish() (*Result, error) {
 	for i := range r.Anomalies {
 		c.completeStory(&r.Anomalies[i])
 	}
-	rank := func(property string) int {
-		return slices.IndexFunc(r.Properties, func(p finding.Property) bool { return p.Name == property })
-	}
-	slices.SortStableFunc(r.Groups, func(a, b finding.Group) int {
-		return cmp.Or(rank(a.Property)-rank(b.Property), cmp.Compare(a.Kind, b.Kind))
-	})
-	slices.SortStableFunc(r.Anomalies, func(a, b finding.Anomaly) int {
-		return cmp.Or(rank(a.Property)-rank(b.Property), cmp.Compare(a.Kind, b.Kind), obscurity(&a)-obscurity(&b))
-	})
-	switch {
-	case len(r.Anomalies) > 0:
-		r.Verdict = Invalid
-	case len(r.Doubts) > 0:
-		r.Verdict = Inconclusive
-	default:
-		r.Verdict = Valid
-	}
+	r.Conclude()
+	r.sortAnomalies()
 	return r, nil
 }

@@ -70,7 +70,7 @@ func TestEachPropertyAndItsNearMiss(t *testing.T) {
 		{"", `commit n1; ok; {"process":"nemesis","type":"info","f":"exit","value":{"node":"n1","provoked":true}}`},
 	} {
 		t.Run(c.script, func(t *testing.T) {
-			g, result := NewWithT(t), check(t, script(header, c.script))
+			g, result := NewWithT(t), check(t, script(header, c.script+"; end"))
 			g.Expect(strings.Join(result.Broken(), " ")).To(Equal(c.broken))
 			g.Expect(result.Verdict).To(Equal(map[bool]checker.Verdict{true: checker.Valid, false: checker.Invalid}[c.broken == ""]))
 		})
@@ -110,7 +110,7 @@ func TestWhatProvesNothingIsInconclusive(t *testing.T) {
 		"no evidence":           "",
 		"gives no evidence":     plainHeader,
 		"evidence on any":       script(plainHeader, "commit n1; info"),
-		"only 1 transactions":   script(runHeader(`"min_commits":2`), "commit n1; ok"),
+		"only 1 transactions":   script(runHeader(`"min_commits":2`), "commit n1; ok; end"),
 		"number 2, kill: broke": script(plainHeader, fault(`"effect":"failed","why":"broke"`)),
 		"number 2, kill: quiet": script(plainHeader, fault(`"effect":"idle","scripted":true,"why":"quiet"`)),
 		"cut short":             script(plainHeader, `commit n1; ok; {"process":"nemesis","type":"info","f":"inconclusive","value":{"reason":"cut short"}}`),

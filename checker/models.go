@@ -34,7 +34,7 @@ func dataChecker(name string, params history.Params, searchTime time.Duration) (
 	case history.ModelCommit:
 		return nil, nil
 	case history.ModelBank:
-		return bank.New(params), nil
+		return bank.New(params)
 	case history.ModelListAppend:
 		return listappend.New(params.Level)
 	case history.ModelRegister:
@@ -52,7 +52,7 @@ func (o Options) Validate() error {
 	if o.SearchTime < 0 {
 		return errors.New("the search time must not be negative")
 	}
-	_, levelErr := listappend.New(o.Level)
+	_, levelErr := model.ParseLevel(o.Level)
 	_, modelErr := dataChecker(cmp.Or(o.Model, history.ModelCommit), history.Params{}, 0)
 	if o.leaveToCheckers(modelErr) {
 		modelErr = nil

@@ -4,10 +4,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
-	"github.com/splitvote/splitvote/checker/overview"
+	"github.com/splitvote/splitvote/checker/internal/commit"
 )
 
 const (
@@ -15,7 +16,7 @@ const (
 	crashRule = "A server exits only when the nemesis makes it."
 )
 
-func withValue[V history.Phase | history.Settled | history.Exit | history.Doubt](op *history.Op, use func(V)) error {
+func withValue[V history.Phase | history.Settled | history.Exit | history.Unresponsive | history.Doubt](op *history.Op, use func(V)) error {
 	var value V
 	if err := json.Unmarshal(op.Value, &value); err != nil {
 		return fmt.Errorf("%s: malformed value: %w", op.F, err)
@@ -37,27 +38,60 @@ func (c *check) observeNemesis(op *history.Op) error {
 		return withValue(op, func(p history.Phase) {
 			c.commit.Phase(op, p.Name)
 			c.overview.Phase(p.Name, op.Time)
+			c.faults.beginPhase(p.Name, op.Time)
 		})
 	case history.FSettled:
-		return withValue(op, func(s history.Settled) { c.commit.Settled(op, s.Nodes) })
+		return withValue(op, func(s history.Settled) {
+			if c.faults.fair() {
+				c.commit.Settled(op, s.Nodes)
+			}
+		})
+	case history.FUnresponsive:
+		return withValue(op, func(u history.Unresponsive) { c.unresponsive(op, u) })
 	case history.FExit:
 		return withValue(op, func(e history.Exit) { c.exit(op, e) })
 	case history.FInconclusive:
-		return withValue(op, func(d history.Doubt) { c.findings.Doubt(d.Reason, d.Advice) })
+		return withValue(op, func(d history.Doubt) { c.findings.Doubts = append(c.findings.Doubts, d) })
 	case history.FEnd:
 		c.ended = true
+		c.faults.expectHealed()
 		return nil
 	}
 	var fault history.Fault
 	if json.Unmarshal(op.Value, &fault) != nil {
 		fault = history.Fault{Detail: fmt.Sprintf("%.200s", op.Value)}
 	}
-	if heals(op.F) {
-		c.overview.Heal(fault, op.Time)
+	if c.heals(op.F, fault) {
+		c.heal(fault, op.Time)
 	} else {
-		c.overview.Fault(op.F, fault, op.Time)
+		c.inject(op.F, fault, op.Time)
 	}
 	return nil
+}
+
+func (c *check) inject(kind string, fault history.Fault, now time.Duration) {
+	c.overview.Fault(kind, fault, now)
+	c.faults.inject(fault, now)
+}
+
+func (c *check) heal(fault history.Fault, now time.Duration) {
+	c.overview.Heal(fault, now)
+	c.faults.heal(fault)
+}
+
+// heals tells a heal from a fault in our own format. A run only ever writes "heal".
+// Elsewhere Jepsen's words heal too, unless the line describes a new fault.
+func (c *check) heals(f string, fault history.Fault) bool {
+	switch {
+	case f == history.FHeal:
+		return true
+	case c.result.Run != nil || !jepsenHeals(f):
+		return false
+	case fault.ID != 0:
+		return c.faults.isOpen(fault.ID)
+	default:
+		return f != "stop" || len(fault.Nodes) == 0 && fault.Effect == ""
+	}
 }
 
 // foreignFault takes a line of Jepsen's nemesis, which writes values of any
@@ -65,17 +99,36 @@ func (c *check) observeNemesis(op *history.Op) error {
 func (c *check) foreignFault(op *history.Op) {
 	repeated := op.F == c.lastAction
 	switch c.lastAction = op.F; {
-	case heals(op.F):
-		c.overview.Heal(history.Fault{}, op.Time)
+	case jepsenHeals(op.F):
+		c.heal(history.Fault{}, op.Time)
 	case repeated:
 		c.lastAction = ""
 	default:
-		c.overview.Fault(op.F, history.Fault{Detail: fmt.Sprintf("%.200s", op.Value)}, op.Time)
+		c.inject(op.F, history.Fault{Detail: fmt.Sprintf("%.200s", op.Value)}, op.Time)
 	}
 }
 
-func heals(f string) bool {
+func jepsenHeals(f string) bool {
 	return f == history.FHeal || f == "stop" || f == "resume" || f == "restart" || strings.HasPrefix(f, "stop-")
+}
+
+// unresponsive is an anomaly once all is healed. Before that, the answer may have needed a node that was dead.
+func (c *check) unresponsive(op *history.Op, u history.Unresponsive) {
+	what := fmt.Sprintf("%s gave no answer for %s", u.Node, u.Waited.Round(100*time.Millisecond))
+	switch {
+	case !c.faults.fair():
+	case c.faults.phase != history.PhaseHealed:
+		c.findings.Doubts = append(c.findings.Doubts, history.Doubt{
+			Reason: fmt.Sprintf("%s, though it was up: %s", what, u.Error), Advice: "see the node's log; " + commit.DeadlineAdvice, Serious: true,
+		})
+	default:
+		c.findings.Add(commit.NonBlocking, "unresponsive", func() finding.Anomaly {
+			return finding.Anomaly{
+				Time: op.Time, Explanation: what + " after every fault was healed; " + commit.DeadlineAdvice,
+				Events: []finding.Event{{Line: op.Line, Time: op.Time, Node: u.Node, Text: "The last request to " + u.Node + " failed: " + u.Error, Offending: true}},
+			}
+		})
+	}
 }
 
 func (c *check) exit(op *history.Op, e history.Exit) {
@@ -90,33 +143,4 @@ func (c *check) exit(op *history.Op, e history.Exit) {
 		a.Events = append(a.Events, finding.Event{Line: op.Line, Time: op.Time, Node: e.Node, Text: a.Explanation, Offending: true})
 		return a
 	})
-}
-
-// judgeFaults doubts a run whose faults were not real. A random fault that
-// found nothing to act on is only luck, until most of them do.
-func (c *check) judgeFaults() {
-	var idle, missed []overview.Fault
-	for _, f := range c.result.Overview.Faults {
-		switch {
-		case f.Effect == history.EffectFailed, f.Effect == history.EffectIdle && f.Scripted:
-			missed = append(missed, f)
-		case f.Effect == history.EffectIdle:
-			idle = append(idle, f)
-		default:
-			c.result.Stats.Faults++
-		}
-	}
-	if len(idle) > c.result.Stats.Faults {
-		missed, idle = append(missed, idle...), nil
-	}
-	describe := func(faults []overview.Fault) string {
-		return fmt.Sprintf("%d of %d faults did not take effect; the first is number %d, %s: %s",
-			len(faults), len(c.result.Overview.Faults), faults[0].ID, faults[0].Kind, faults[0].Why)
-	}
-	if len(missed) > 0 {
-		c.findings.Doubt(describe(missed), "aim them at nodes and messages that are active at the time, or let them last longer")
-	}
-	if len(idle) > 0 {
-		c.warn("%s", describe(idle))
-	}
 }

@@ -36,6 +36,8 @@ type Result struct {
 	Groups     []finding.Group    `json:"groups,omitempty"`
 	Stats      Stats              `json:"stats"`
 	Properties []finding.Property `json:"properties"`
+	// FaultsOnWorking counts the faults that struck a system that had got back to work since the fault before.
+	FaultsOnWorking int `json:"faults_on_working,omitempty"`
 	// Doubts says why the history proves less than it should.
 	Doubts   []history.Doubt `json:"doubts,omitempty"`
 	Warnings []string        `json:"warnings,omitempty"`

@@ -20,6 +20,7 @@ const plainHeader = `{"format":"splitvote-history","version":1,"model":"commit"}
 //	read n1 aborted     a whole read; "ask n1" and "answer n1 aborted" are its halves
 //	says n1 prepared    n1's own stream; "restarts n1" and a state, or none, is its list at a start
 //	trace n1 STEP|STEP  n1's trace; "trace:7" gives the log's length, "trace:7!" a write, "trace:7?" a start
+//	nemesis kill {…}    a line of the nemesis, with its f and its value
 //	settled n1 n2, phase calm, wait, end, and anything in braces as it stands
 func script(header, text string) string {
 	lines, now := []string{header}, 0
@@ -62,6 +63,8 @@ func script(header, text string) string {
 			add(`"nemesis"`, "info", "settled", `{"nodes":`+quoted(args)+`}`)
 		case "phase":
 			add(`"nemesis"`, "info", "phase", fmt.Sprintf(`{"name":%q}`, node))
+		case "nemesis":
+			add(`"nemesis"`, "info", node, strings.Join(args[1:], " "))
 		case "end":
 			add(`"nemesis"`, "info", "end", "{}")
 		case "wait":

@@ -30,12 +30,19 @@ func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedul
 	if len(target.MessageTypes) > 0 && len(target.Coordinators) > 1 && random.Float64() < stormChance {
 		steps = m.storm()
 	}
-	for len(steps) < 2 {
+	const draws = 20 // a system may spare nearly everything
+	for draw := 0; len(steps) < 2 && draw < draws; draw++ {
 		for _, theme := range themes {
-			if random.Float64() < theme.chance {
-				steps = append(steps, theme.step())
+			if random.Float64() >= theme.chance {
+				continue
+			}
+			if step := theme.step(); hasFault([]Step{step}) {
+				steps = append(steps, step)
 			}
 		}
+	}
+	if len(steps) == 0 { // the plan will say that it is left out, and the run that it proves nothing
+		steps = []Step{{After: Exactly(time.Hour), Fault: &Fault{Kind: Kill}}}
 	}
 	return &Schedule{Steps: []Step{{Overlap: steps}}}
 }
@@ -88,7 +95,10 @@ func (m improviser) throughout(f Fault) Step {
 	return step
 }
 
-func (m improviser) spared(f Fault) bool { return slices.Contains(m.target.Spared, f.Kind) }
+// spared reports whether the system does not claim to survive the fault, or cannot be given it.
+func (m improviser) spared(f Fault) bool {
+	return slices.Contains(m.target.Spared, f.Kind) || m.target.lacking(&f) != ""
+}
 
 func (m improviser) custom() Step {
 	var faults []Fault

@@ -156,6 +156,7 @@ type outcome struct {
 	effect history.Effect // empty while only the healing can tell
 	why    string
 	detail string
+	caveat *history.Doubt
 }
 
 var confirmed = outcome{effect: history.EffectConfirmed}
@@ -167,7 +168,8 @@ func failed(err error) outcome { return outcome{effect: history.EffectFailed, wh
 func (o outcome) or(other outcome) outcome {
 	order := []history.Effect{"", history.EffectIdle, history.EffectConfirmed, history.EffectFailed}
 	detail := o.detail + other.detail
-	if slices.Index(order, other.effect) > slices.Index(order, o.effect) {
+	// Between two that took effect, one without a caveat counts.
+	if slices.Index(order, other.effect) > slices.Index(order, o.effect) || other.effect == o.effect && o.caveat != nil {
 		o = other
 	}
 	o.detail = detail
@@ -252,6 +254,7 @@ func (n *Nemesis) record(f string, planned Planned, began time.Duration, o outco
 	fault := history.Fault{ID: planned.ID, Nodes: planned.Nodes, Began: began, Scripted: planned.Scripted, Effect: o.effect, Why: o.why}
 	if f != history.FHeal {
 		fault.Detail, fault.Types, fault.Chance = planned.detail()+o.detail, planned.Types, planned.Chance
+		fault.Caveat = o.caveat
 		if len(fault.Detail) > 2 && fault.Detail[0] == ';' {
 			fault.Detail = fault.Detail[2:]
 		}

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
@@ -42,6 +44,7 @@ func (o *hostOutage) begin(f *Planned) outcome {
 		seed   = o.nemesis.cfg.Seed<<24 + uint64(f.ID)<<8 + uint64(o.host.Index)
 		acted  = true
 		detail string
+		caveat *history.Doubt
 		err    error
 	)
 	switch {
@@ -55,6 +58,7 @@ func (o *hostOutage) begin(f *Planned) outcome {
 		acted, err = client.Pause()
 	case f.Kind == PowerLoss:
 		detail, err = client.CutPower(agent.PowerCut{Torn: f.Torn, Seed: seed})
+		caveat = o.unusedDisk()
 	case f.Kind == BitFlip:
 		if detail, err = client.FlipBit(seed); err == nil && detail == "" {
 			return idle(o.host.Name + " had no data")
@@ -70,9 +74,29 @@ func (o *hostOutage) begin(f *Planned) outcome {
 	case !acted:
 		return wasDown
 	case detail != "":
-		return outcome{effect: confirmed.effect, detail: "; " + o.host.Name + ": " + detail}
+		return outcome{effect: confirmed.effect, detail: "; " + o.host.Name + ": " + detail, caveat: caveat}
 	}
 	return confirmed
+}
+
+// unusedDisk returns the caveat of a disk fault on a server that has never written there, or nil.
+// It is serious if no server has: one alone may rightly keep no data.
+func (o *hostOutage) unusedDisk() *history.Doubt {
+	used := func(h *cluster.Host) bool {
+		if o.nemesis.conditions.isAway(h.Name) {
+			return true
+		}
+		written, err := h.Agent().DiskWritten()
+		return written || err != nil
+	}
+	if used(o.host) {
+		return nil
+	}
+	return &history.Doubt{
+		Reason:  "no write of " + o.host.Name + "'s server had ever reached the disk under test",
+		Advice:  "have the server keep its data in Host.DataDir, or spare it power loss if it keeps none",
+		Serious: !slices.ContainsFunc(o.nemesis.cfg.Cluster.Hosts, used),
+	}
 }
 
 func (o *hostOutage) takeContainer(kind Kind) error {

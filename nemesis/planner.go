@@ -29,7 +29,7 @@ func (s *Schedule) Plan(target Target, seed uint64, length time.Duration) (*Plan
 	}
 	p := &planner{
 		Plan:   Plan{Format: PlanFormat, Version: PlanVersion, Seed: seed, Time: Exactly(length), Nodes: target.Nodes, Faults: []Planned{}},
-		target: target, maxDown: s.MaxDown, length: length, random: rand.New(rand.NewPCG(seed, 0x5eed)),
+		target: target, maxDown: s.MaxDown, length: length, random: rand.New(rand.NewPCG(seed, 0x5eed)), asked: hasFault(steps),
 	}
 	if _, err := p.sequence(steps, 0); err != nil {
 		return nil, err
@@ -54,8 +54,9 @@ type planner struct {
 	blocks  []randomBlock
 	outages []outage
 	steps   int
-	endless int // how many unbounded repeats enclose the step in hand
-	late    int // scripted faults that the time does not reach
+	endless int  // how many unbounded repeats enclose the step in hand
+	late    int  // scripted faults that the time does not reach
+	asked   bool // the schedule has some fault
 }
 
 type randomBlock struct {
@@ -66,6 +67,12 @@ type randomBlock struct {
 type outage struct {
 	node     string
 	from, to time.Duration
+}
+
+func hasFault(steps []Step) bool {
+	return slices.ContainsFunc(steps, func(s Step) bool {
+		return s.Fault != nil || s.Random != nil || hasFault(s.Sequence) || hasFault(s.Overlap) || s.Repeat != nil && hasFault(s.Repeat.Steps)
+	})
 }
 
 func (p *planner) sequence(steps []Step, now time.Duration) (_ time.Duration, err error) {
@@ -238,6 +245,9 @@ func (p *planner) finish() {
 			f.When = new(*f.When)
 			f.When.Within = Exactly(min(f.When.Within.Min, p.length-f.At.Min))
 		}
+	}
+	if len(p.Faults) == 0 && len(p.LeftOut) == 0 && p.late == 0 && p.asked {
+		p.LeftOut = append(p.LeftOut, fmt.Sprintf("the schedule's faults: the first would begin after the %s for faults are over", p.length))
 	}
 	if p.late > 0 {
 		p.LeftOut = append(p.LeftOut, fmt.Sprintf("the schedule's last steps: they begin after the %s for faults are over", p.length))

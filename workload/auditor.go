@@ -24,6 +24,7 @@ const (
 // watchedTxn is shared by the auditors of a transaction's participants.
 type watchedTxn struct {
 	id    string
+	round int64 // in which it began
 	ended atomic.Bool
 }
 
@@ -37,6 +38,10 @@ type auditor struct {
 
 	recent    []*watchedTxn
 	restarted atomic.Bool
+
+	lastAnswer time.Time
+	lastErr    error // of the last read
+	returnedIn int64 // the round in which it last answered after failing to
 
 	mu      sync.Mutex
 	pending []*watchedTxn
@@ -86,7 +91,19 @@ func (a *auditor) read(ctx context.Context, ids []string) ([]history.State, erro
 		line.Type, line.Value = history.OK, history.Statuses{RM: a.rm, Txns: ids, States: states}.JSON()
 	}
 	a.driver.cfg.History.Record(line)
+	a.noteAnswer(err)
 	return states, err
+}
+
+// noteAnswer takes an RM's return for progress, but only once in a round: one that comes and goes must not stretch every wait.
+func (a *auditor) noteAnswer(err error) {
+	if round := a.driver.progress.round.Load(); err == nil && a.lastErr != nil && a.returnedIn != round {
+		a.returnedIn = round
+		a.driver.progress.note()
+	}
+	if a.lastErr = err; err == nil {
+		a.lastAnswer = time.Now()
+	}
 }
 
 // poll reads the pending transactions, tells saw of each, and counts the undecided.
@@ -114,6 +131,9 @@ func (a *auditor) poll(ctx context.Context, saw func(id string, state history.St
 		for i, state := range states {
 			if saw != nil {
 				saw(ids[i], state)
+			}
+			if (state.Decided() || state == history.Forgotten) && batch[i].round < a.driver.progress.round.Load() {
+				a.driver.progress.note()
 			}
 			switch {
 			case state.Undecided():

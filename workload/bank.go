@@ -11,7 +11,11 @@ import (
 // Bank moves money between accounts, and now and then reads them all. It has 40
 // accounts by default, and no use for Size. An account's key holds its change
 // since the start, so nothing needs setting up.
-type Bank struct{ Spread }
+type Bank struct {
+	Spread
+	// Level is the isolation level that the system claims. The default is strict-serializable.
+	Level string
+}
 
 const (
 	openingBalance  = 20
@@ -27,7 +31,7 @@ func (w Bank) Describe() (Description, error) {
 	if accounts == 1 {
 		return Description{}, errors.New("the bank workload needs at least 2 keys")
 	}
-	params := history.Params{Total: new(int64(accounts) * openingBalance), Accounts: accounts}
+	params := history.Params{Total: new(int64(accounts) * openingBalance), Accounts: accounts, Level: w.Level}
 	return Description{Model: history.ModelBank, Params: params, Clients: dataClients}, w.spread().validate()
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 
 	"github.com/splitvote/splitvote/checker/history"
@@ -28,25 +27,29 @@ type Joiner interface {
 type Commit struct {
 	// MaxParticipants bounds a transaction's random subset of the RMs. The default is 5.
 	MaxParticipants int
-	// NoVotes is the share of transactions in which one RM votes no. The default is 0.05.
+	// NoVotes is the share of transactions in which one RM votes no. The default
+	// is 0.05, and NoVotesOff turns them off.
 	NoVotes float64
 }
+
+// NoVotesOff, as Commit.NoVotes, has every participant vote yes.
+const NoVotesOff = -1
 
 const joinedShare = 0.25
 
 // Describe implements Workload.
 func (w Commit) Describe() (Description, error) {
-	if w.MaxParticipants < 0 || !(w.NoVotes >= 0 && w.NoVotes <= 1) {
-		return Description{}, errors.New("the commit workload needs a size of 1 or more, and a share of no votes from 0 to 1")
+	if w.MaxParticipants < 0 || !(w.NoVotes >= 0 && w.NoVotes <= 1 || w.NoVotes == NoVotesOff) {
+		return Description{}, errors.New("the commit workload needs a size of 1 or more, and a share of no votes from 0 to 1, or NoVotesOff")
 	}
 	return Description{Model: history.ModelCommit, Clients: 128}, nil
 }
 
 // Bind implements Workload.
 func (w Commit) Bind(client Client, rms []string) (Generator, error) {
-	committer, ok := as[Committer](client, "commit")
+	committer, ok := as[Committer](client)
 	if !ok {
-		return nil, fmt.Errorf("the commit workload needs a workload.Committer, and %T is none", client)
+		return nil, lacking("commit", "Committer", client)
 	}
 	joiner, _ := client.(Joiner)
 	return voting{committer, joiner, rms, min(cmp.Or(w.MaxParticipants, 5), len(rms)), cmp.Or(w.NoVotes, 0.05)}, nil
@@ -79,6 +82,7 @@ func (v voting) Next(random *rand.Rand, home string) Operation {
 		op.Votes[random.IntN(size)].Yes = false
 	}
 	op.Joined = v.joiner != nil && random.Float64() < joinedShare
+	op.Repeatable = !op.Joined
 	op.Do = func(ctx context.Context, txn string) ([]byte, error) {
 		if op.Joined {
 			return nil, v.joiner.CommitJoined(ctx, txn, op.Votes)

@@ -79,8 +79,8 @@ func newStore(name string, spread Spread, client Client, rms []string) (*store, 
 	s := &store{Spread: spread, rms: rms}
 	s.joining, _ = client.(JoiningTransactor)
 	var ok bool
-	if s.transactor, ok = as[Transactor](client, "transact"); !ok {
-		return nil, fmt.Errorf("the %s workload needs a workload.Transactor, and %T is none", name, client)
+	if s.transactor, ok = as[Transactor](client); !ok {
+		return nil, lacking(name, "Transactor", client)
 	}
 	if err := spread.validate(); err != nil {
 		return nil, err
@@ -113,6 +113,7 @@ func (s *store) step(kind StepKind, key, value, bound int64) Step {
 // value of its completion. Without a source of randomness it is never joined.
 func (s *store) operation(random *rand.Rand, f string, value []byte, steps []Step, done func(reads [][]int64) []byte) Operation {
 	op := Operation{F: f, Value: value, Joined: s.joining != nil && random != nil && random.Float64() < joinedShare}
+	op.Repeatable = !op.Joined
 	wanted := 0
 	for _, step := range steps {
 		if vote := (history.Vote{RM: step.RM, Yes: true}); !slices.Contains(op.Votes, vote) {

@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -19,11 +18,12 @@ import (
 // standard input and writes answers, in any order, to its standard output, each
 // as one line of JSON. docs/clients.md has the messages.
 type Process struct {
-	ops      []string // that it said it has
-	requests chan []byte
-	alive    context.Context
-	stop     context.CancelCauseFunc
-	exited   chan struct{}
+	ops        []string // that it said it has
+	maxPayload int
+	requests   chan []byte
+	alive      context.Context
+	stop       context.CancelCauseFunc
+	exited     chan struct{}
 
 	mu      sync.Mutex
 	lastID  uint64
@@ -79,7 +79,7 @@ func StartProcess(command []string, addrs []Address, failed func(error)) (*Proce
 	ctx, cancel := context.WithTimeout(context.Background(), helloTimeout)
 	defer cancel()
 	hello, err := p.call(ctx, request{Op: "hello", Version: processVersion, Addresses: addrs})
-	if p.ops = hello.Ops; err != nil {
+	if p.ops, p.maxPayload = hello.Ops, hello.MaxPayload; err != nil {
 		return nil, errors.Join(fmt.Errorf("greet the client (does it flush each line?): %w", err), p.Close())
 	}
 	return p, nil
@@ -90,15 +90,6 @@ func (p *Process) Close() error {
 	p.stop(errClosed)
 	<-p.exited
 	return nil
-}
-
-// as is a type assertion that takes a Process at its word.
-func as[Ability any](client Client, op string) (able Ability, ok bool) {
-	if p, isProcess := client.(*Process); isProcess && !slices.Contains(p.ops, op) {
-		return able, false
-	}
-	able, ok = client.(Ability)
-	return able, ok
 }
 
 func (p *Process) writeRequests(stdin io.Writer) {

@@ -22,6 +22,7 @@ type request struct {
 	Txns      []string   `json:"txns,omitempty"`
 	Votes     []jsonVote `json:"votes,omitempty"`
 	Steps     []jsonStep `json:"steps,omitempty"`
+	Payload   []byte     `json:"payload,omitempty"`
 }
 
 type jsonVote struct {
@@ -40,14 +41,15 @@ type jsonStep struct {
 var stepNames = [...]string{StepRead: "read", StepWrite: "write", StepAppend: "append", StepAdd: "add", StepCompareAndSet: "cas"}
 
 type answer struct {
-	ID     uint64          `json:"id"`
-	Type   string          `json:"type"`
-	Cause  string          `json:"cause"`
-	Error  string          `json:"error"`
-	Ops    []string        `json:"ops"`
-	States []history.State `json:"states"`
-	Reads  [][]int64       `json:"reads"`
-	Leader string          `json:"leader"`
+	ID         uint64          `json:"id"`
+	Type       string          `json:"type"`
+	Cause      string          `json:"cause"`
+	Error      string          `json:"error"`
+	Ops        []string        `json:"ops"`
+	States     []history.State `json:"states"`
+	Reads      [][]int64       `json:"reads"`
+	Leader     string          `json:"leader"`
+	MaxPayload int             `json:"max_payload"`
 }
 
 var failures = map[string]error{"": ErrAborted, history.CauseRefused: ErrRefused, history.CauseConflict: ErrConflict, history.CauseRejected: ErrRejected}
@@ -87,7 +89,7 @@ func (p *Process) Ready(ctx context.Context, node string) error {
 
 // Commit implements Committer.
 func (p *Process) Commit(ctx context.Context, txn string, votes []history.Vote) error {
-	r := request{Op: "commit", Txn: txn}
+	r := request{Op: "commit", Txn: txn, Payload: Payload(ctx)}
 	for _, v := range votes {
 		r.Votes = append(r.Votes, jsonVote(v))
 	}
@@ -97,7 +99,7 @@ func (p *Process) Commit(ctx context.Context, txn string, votes []history.Vote) 
 
 // Transact implements Transactor.
 func (p *Process) Transact(ctx context.Context, txn string, steps []Step) ([][]int64, error) {
-	r := request{Op: "transact", Txn: txn}
+	r := request{Op: "transact", Txn: txn, Payload: Payload(ctx)}
 	for _, s := range steps {
 		r.Steps = append(r.Steps, jsonStep{stepNames[s.Kind], s.RM, s.Key, s.Value, s.Bound})
 	}
@@ -110,6 +112,12 @@ func (p *Process) Status(ctx context.Context, rm string, txns []string) ([]histo
 	a, err := p.call(ctx, request{Op: "status", Node: rm, Txns: txns})
 	return a.States, err
 }
+
+// RetriesAreSafe implements Retrier.
+func (p *Process) RetriesAreSafe() {}
+
+// Payloads implements Carrier.
+func (p *Process) Payloads() (limit int, awkward [][]byte) { return p.maxPayload, nil }
 
 // Leader returns whom the node takes for the leader, or "".
 func (p *Process) Leader(ctx context.Context, node string) (string, error) {

@@ -33,7 +33,7 @@ type Client interface {
 }
 
 // StatusReader is a Client that can ask an RM about transactions. Without it,
-// Durability and Non-Blocking have little evidence.
+// Durability has little evidence and Non-Blocking none.
 type StatusReader interface {
 	// Status returns the RM's state in each transaction.
 	Status(ctx context.Context, rm string, txns []string) ([]history.State, error)
@@ -43,6 +43,22 @@ type StatusReader interface {
 type Namer interface {
 	// Name returns the id for a new transaction on these RMs.
 	Name(ctx context.Context, rms []string) (string, error)
+}
+
+// leaderFinder is splitvote.LeaderFinder.
+type leaderFinder interface {
+	Leader(ctx context.Context, node string) (string, error)
+}
+
+// Retrier is a Client of a system that runs a transaction at most once, however
+// often it is asked to under the same id. After an unknown outcome, some calls
+// of Commit and Transact are then made again, soon or long after.
+//
+// What the second call returns speaks for both. The exception is ErrRefused: unless
+// the error wraps ErrAborted too, it says only that the second never started.
+type Retrier interface {
+	// RetriesAreSafe only marks the client, and is never called.
+	RetriesAreSafe()
 }
 
 // Workload is a kind of load.
@@ -76,6 +92,8 @@ type Operation struct {
 	Votes []history.Vote
 	// Joined says that the participants register one by one.
 	Joined bool
+	// Repeatable says that Do may be called again with the same id, if the client is a Retrier.
+	Repeatable bool
 	// F and Value are those of its invocation, if it carries data.
 	F     string
 	Value []byte

@@ -137,7 +137,8 @@ type Reach struct {
 	Count int    `json:"count"`
 }
 
-// Checked lists a property. Call it once, after the property's anomalies are in.
+// Checked lists a property, with the number of cases that could have broken it.
+// It may come before or after Add: the status is worked out when all is in.
 func (f *Findings) Checked(name, rule string, evidence int, unit string) {
 	p := Property{Name: name, Rule: rule, Status: NotChecked, Evidence: evidence, Unit: unit}
 	for _, g := range f.Groups {

@@ -37,6 +37,8 @@ type Fault struct {
 	Scripted bool          `json:"scripted,omitempty"`
 	Effect   Effect        `json:"effect,omitempty"`
 	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed
+	// Caveat is set where the fault took effect and still could not test what it is for.
+	Caveat *Doubt `json:"caveat,omitempty"`
 }
 
 // Phase is the value of the line that begins a phase.
@@ -59,18 +61,27 @@ type Exit struct {
 	Output   []string `json:"output,omitempty"` // its last lines
 }
 
+// Unresponsive is the value of the line for a server that had answered, and then gave no answer for a whole deadline.
+type Unresponsive struct {
+	Node   string        `json:"node"`
+	Waited time.Duration `json:"waited"`
+	Error  string        `json:"error"` // of the last try
+}
+
 // Doubt is a reason why a run proves less than it should.
 type Doubt struct {
 	Reason string `json:"reason"`
 	Advice string `json:"advice,omitempty"`
+	// Serious says that an anomaly may hide behind it, so that other runs cannot make up for this one.
+	Serious bool `json:"serious,omitempty"`
 }
 
 // Note returns the nemesis's line with that f and value.
-func Note[V Fault | Phase | Settled | Exit | Doubt | struct{}](f string, value V) Op {
+func Note[V Fault | Phase | Settled | Exit | Unresponsive | Doubt | struct{}](f string, value V) Op {
 	return Op{Process: Nemesis, Type: Info, F: f, Value: marshal(value)}
 }
 
-func marshal[V Fault | Phase | Settled | Exit | Doubt | struct{} | Header | string](value V) json.RawMessage {
+func marshal[V Fault | Phase | Settled | Exit | Unresponsive | Doubt | struct{} | Header | string](value V) json.RawMessage {
 	b, err := json.Marshal(value)
 	if err != nil {
 		panic(err) // none of these types can fail

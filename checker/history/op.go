@@ -3,8 +3,10 @@
 package history
 
 import (
+	"cmp"
 	"encoding/json"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -38,7 +40,7 @@ type Params struct {
 	// Accounts, if set, says that accounts 0 and up started with equal shares of it.
 	Accounts      int  `json:"accounts,omitempty"`
 	AllowNegative bool `json:"allow_negative,omitempty"`
-	// Level is the isolation level that list-append transactions are held to.
+	// Level is the isolation level that transactions are held to.
 	Level string `json:"level,omitempty"`
 	// Initial is what a register starts as.
 	Initial json.RawMessage `json:"initial,omitempty"`
@@ -62,8 +64,31 @@ type Run struct {
 	IssuesIDs bool `json:"issues_ids,omitempty"`
 	// Spec names the specification that the nodes' traces must follow.
 	Spec string `json:"spec,omitempty"`
+	// Abilities names the optional interfaces that the client was found to have, and Lacks the others.
+	Abilities []string `json:"abilities,omitempty"`
+	Lacks     []string `json:"lacks,omitempty"`
+	// Plan is what the nemesis set out to do.
+	Plan *Plan `json:"plan,omitempty"`
+	// HasSettings says that the run wrote a settings.json beside its history.
+	HasSettings bool `json:"has_settings,omitempty"`
+	// Warnings are about the test's description, and go into the result.
+	Warnings []string `json:"warnings,omitempty"`
 	// Started is when the history's clock read zero. NewWriter sets it.
 	Started time.Time `json:"started,omitzero"`
+}
+
+// DescribeClient says in words which optional interfaces the client had.
+func (r *Run) DescribeClient() string {
+	list := func(names []string) string { return cmp.Or(strings.Join(names, ", "), "nothing") }
+	return "has " + list(r.Abilities) + "; lacks " + list(r.Lacks)
+}
+
+// Plan sums up a run's plan of faults.
+type Plan struct {
+	Faults int           `json:"faults"`
+	Time   time.Duration `json:"time"` // the length of the faults phase
+	// LeftOut says what of the schedule is not in the plan, and why.
+	LeftOut []string `json:"left_out,omitempty"`
 }
 
 // Type says whether a line opens an operation or how it ended.
@@ -127,6 +152,7 @@ const (
 	FSettled      = "settled"
 	FHeal         = "heal"
 	FExit         = "exit"
+	FUnresponsive = "unresponsive"
 	FInconclusive = "inconclusive"
 	FEnd          = "end"
 )

@@ -29,7 +29,12 @@ var (
 	anomaliesScript string
 )
 
-const reachedMarkup = `{{define "reached"}}<ul id="reached">{{range .}}<li>
+// sharedMarkup is in both a run's page and an index.
+const sharedMarkup = `{{define "notes"}}{{if or .Doubts .Warnings}}<ul id="notes">
+{{range .Doubts}}<li><strong>Doubt:</strong> {{.Reason}}.{{with .Advice}} <strong>What to change:</strong> {{.}}.{{end}}</li>{{end}}
+{{range .Warnings}}<li><strong>Warning:</strong> {{.}}.</li>{{end}}
+</ul>{{end}}{{end}}
+{{- define "reached"}}<ul id="reached">{{range .}}<li>
 {{- if .Count}}✓ {{.Name}}: {{count .Count}}{{else}}<span class="quiet">– {{.Name}}: never</span>{{end -}}
 </li>{{end}}</ul>{{end}}`
 
@@ -37,7 +42,7 @@ func parse(markup string) *template.Template {
 	return template.Must(template.New("page").Funcs(template.FuncMap{
 		"count": count,
 		"upper": func(s string) string { return strings.ToUpper(s[:min(len(s), 1)]) + s[min(len(s), 1):] },
-	}).Parse(markup + reachedMarkup))
+	}).Parse(markup + sharedMarkup))
 }
 
 var page = parse(markup)

@@ -17,7 +17,7 @@ type checkCommand struct {
 	Model         string        `placeholder:"MODEL" help:"commit, bank, list-append or cas-register (default: what the history shows)."`
 	Total         *int64        `placeholder:"N" help:"bank: what the balances add up to (default: what the first read says)."`
 	AllowNegative bool          `help:"bank: a balance may be negative."`
-	Level         string        `placeholder:"LEVEL" help:"list-append: read-committed, snapshot-isolation, repeatable-read, serializable or strict-serializable (the default)."`
+	Level         string        `placeholder:"LEVEL" help:"list-append and bank: read-committed, snapshot-isolation, repeatable-read, serializable or strict-serializable (the default)."`
 	Initial       string        `placeholder:"V" help:"cas-register: the value at the start (default: nil)."`
 	SearchTime    time.Duration `default:"1m" help:"cas-register: how long the search for an order may take."`
 	Out           string        `placeholder:"DIR" help:"Write results.json, junit.xml and report.html there."`

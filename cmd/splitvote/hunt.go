@@ -108,13 +108,15 @@ func (c *huntCommand) Run(s *session) (err error) {
 	default:
 		hunt.Seed = rand.Uint64N(1_000_000)
 	}
+	// After an error, what the runs before it found is still shown.
 	result, err := hunt.Run(s.ctx)
-	if err != nil {
+	switch {
+	case result == nil:
 		return err
-	}
-	if c.Pack {
+	case c.Pack:
 		fmt.Fprint(s.stderr, result.Summary())
-		return pack.Write(s.stdout, result.Dir)
+		return errors.Join(err, pack.Write(s.stdout, result.Dir))
+	default:
+		return errors.Join(err, s.conclude(c.output, result))
 	}
-	return s.conclude(c.output, result)
 }

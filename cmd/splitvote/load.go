@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -9,13 +10,14 @@ import (
 
 // loadFlags shape the load.
 type loadFlags struct {
-	Workload string  `enum:"commit,bank,append,register" default:"commit" help:"The load: ${enum}."`
-	Clients  *int    `placeholder:"N" help:"Concurrent clients (default 128; 24 with data)."`
-	Rate     float64 `placeholder:"N" help:"The most transactions a second (default: no limit)."`
-	Keys     *int    `placeholder:"N" help:"Accounts, lists or registers in use at a time (default 40, 64 and 24)."`
-	Skew     float64 `placeholder:"S" help:"How much some keys are favoured: 0 is even, 1 is steep."`
-	Size     *int    `placeholder:"N" help:"The most participants of a commit, the most steps of an append, or the keys of a register (default 5, 4 and 3)."`
-	Level    string  `placeholder:"LEVEL" help:"What append is held to (default strict-serializable)."`
+	Workload string   `enum:"commit,bank,append,register" default:"commit" help:"The load: ${enum}."`
+	Clients  *int     `placeholder:"N" help:"Concurrent clients (default 128; 24 with data)."`
+	Rate     float64  `placeholder:"N" help:"The most transactions a second (default: no limit)."`
+	Keys     *int     `placeholder:"N" help:"Accounts, lists or registers in use at a time (default 40, 64 and 24)."`
+	Skew     float64  `placeholder:"S" help:"How much some keys are favoured: 0 is even, 1 is steep."`
+	Size     *int     `placeholder:"N" help:"The most participants of a commit, the most steps of an append, or the keys of a register (default 5, 4 and 3)."`
+	Level    string   `placeholder:"LEVEL" help:"What append and bank are held to (default strict-serializable)."`
+	NoVotes  *float64 `placeholder:"SHARE" help:"commit: the share of transactions in which an RM votes no, from 0 to 1 (default 0.05)."`
 }
 
 func (f *loadFlags) load() (_ workload.Workload, clients int, err error) {
@@ -33,15 +35,21 @@ func (f *loadFlags) load() (_ workload.Workload, clients int, err error) {
 	switch {
 	case err != nil:
 		return nil, 0, err
-	case f.Level != "" && f.Workload != "append":
-		return nil, 0, errors.New("--level is for --workload append")
+	case f.Level != "" && f.Workload != "append" && f.Workload != "bank":
+		return nil, 0, errors.New("--level is for --workload append or bank")
+	case f.NoVotes != nil && (f.Workload != "commit" || !(*f.NoVotes >= 0 && *f.NoVotes <= 1)):
+		return nil, 0, errors.New("--no-votes is a share from 0 to 1, for --workload commit")
 	case f.Workload == "commit" && (f.Keys != nil || f.Skew != 0):
 		return nil, 0, errors.New("the commit workload has no keys: use --workload bank, append or register")
 	case f.Workload == "bank" && f.Size != nil:
 		return nil, 0, errors.New("a transfer always has two accounts, so bank takes no --size")
 	}
+	commit := workload.Commit{MaxParticipants: spread.Size}
+	if f.NoVotes != nil {
+		commit.NoVotes = cmp.Or(*f.NoVotes, workload.NoVotesOff)
+	}
 	return map[string]workload.Workload{
-		"commit": workload.Commit{MaxParticipants: spread.Size}, "bank": workload.Bank{Spread: spread},
+		"commit": commit, "bank": workload.Bank{Spread: spread, Level: f.Level},
 		"append": workload.Append{Spread: spread, Level: f.Level}, "register": workload.Register{Spread: spread},
 	}[f.Workload], clients, nil
 }

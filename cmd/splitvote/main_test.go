@@ -57,7 +57,12 @@ var _ = BeforeEach(func() {
 
 func start(args string, env ...string) *gexec.Session {
 	GinkgoHelper()
-	cmd := exec.Command(must(os.Executable()), strings.Fields(args)...)
+	return startAs([]string{must(os.Executable())}, args, env...)
+}
+
+func startAs(launcher []string, args string, env ...string) *gexec.Session {
+	GinkgoHelper()
+	cmd := exec.Command(launcher[0], append(launcher[1:], strings.Fields(args)...)...)
 	cmd.Dir, cmd.Env = home, append(append(os.Environ(), asCommand+"=1", "TMPDIR="+filepath.Join(home, "tmp")), env...)
 	session := must(gexec.Start(cmd, GinkgoWriter, GinkgoWriter))
 	DeferCleanup(func() { session.Terminate().Wait() })
@@ -113,7 +118,7 @@ var _ = Describe("splitvote", func() {
 
 		history := must(os.ReadFile(filepath.Join(home, "it's", "history.jsonl")))
 		Expect(os.WriteFile(filepath.Join(home, "cut"), history[:len(history)-10], 0o600)).To(Succeed())
-		checked, _ = finish(exitValid, "check cut")
+		checked, _ = finish(exitInconclusive, "check cut")
 		Expect(checked).To(ContainSubstring("warning: the history is cut off in line"))
 		Expect(os.WriteFile(filepath.Join(home, "empty"), nil, 0o600)).To(Succeed())
 		finish(exitInconclusive, "check empty")
@@ -125,6 +130,42 @@ var _ = Describe("splitvote", func() {
 		Expect(json.Unmarshal([]byte(stdout), &result)).To(Succeed())
 		Expect(result.Anomalies[0]).To(And(HaveField("Property", "consistency"), HaveField("Txn", "t2")))
 		Expect(result.Report).To(BeARegularFile())
+	})
+
+	It("overwrites and moves none of the user's files", func() {
+		history := must(filepath.Abs("../../checker/testdata/history-v1.jsonl"))
+		for name, command := range map[string]string{
+			"report.html": "check " + history, "results.json": "check " + history, "junit.xml": "check " + history,
+			"settings.json": "run --runtime local", "n1.log": "run --runtime local", "index.html": "hunt --runtime local",
+		} {
+			path := filepath.Join(home, name)
+			Expect(os.WriteFile(path, []byte("mine"), 0o600)).To(Succeed())
+			_, stderr := finish(exitFailure, command+" --out .")
+			Expect(stderr).To(ContainSubstring(name + " is there already"))
+			Expect(os.ReadFile(path)).To(BeEquivalentTo("mine"))
+			Expect(os.Remove(path)).To(Succeed())
+		}
+		finish(exitInvalid, "check --out . "+history)
+		finish(exitInvalid, "check --out . "+history)
+		Expect(os.ReadDir(filepath.Join(home, "previous"))).To(HaveLen(3), "its own earlier result")
+	})
+
+	It("outlives a hang-up under nohup", func() {
+		session := startAs([]string{"nohup", must(os.Executable())}, "run --runtime local --nodes 1 --schedule none --time 1s")
+		Eventually(session.Err).Should(gbytes.Say("nodes serve"))
+		Expect(session.Signal(syscall.SIGHUP).Wait().ExitCode()).To(Equal(exitValid))
+	})
+
+	It("prints a hunt's pack after an error too", func() {
+		program := filepath.Join(home, "copy")
+		Expect(os.WriteFile(program, must(os.ReadFile(must(os.Executable()))), 0o700)).To(Succeed())
+		session := startAs([]string{program}, "hunt --runtime local --nodes 1 --schedule none --time 1ms --seed 1 --pack --out hunt")
+		Eventually(session.Err).Should(gbytes.Say("seed-1 "))
+		Expect(os.Remove(program)).To(Succeed()) // no further server can start
+		Expect(session.Wait().ExitCode()).To(Equal(exitFailure))
+		Expect(os.WriteFile(filepath.Join(home, "shard.log"), session.Out.Contents(), 0o600)).To(Succeed())
+		stdout, _ := finish(exitInconclusive, "merge shard.log --json")
+		Expect(resultOf(stdout).Runs).To(ContainElement(HaveField("Name", "seed-1")))
 	})
 
 	It("prints a preset as a file that gives the same plan", func() {
@@ -218,7 +259,7 @@ var _ = DescribeTableSubtree("nothing is left", func(runtime string) {
 		killed.Signal(syscall.SIGKILL).Wait()
 		stdout, _ := finish(exitValid, "clean")
 		Expect(strings.Count(stdout, "removed directory")).To(Equal(1))
-		stdout, _ = finish(exitValid, "check killed")
+		stdout, _ = finish(exitInconclusive, "check killed")
 		Expect(stdout).To(ContainSubstring("did not reach its end"))
 
 		Expect(live.Interrupt().Wait().ExitCode()).To(Equal(exitInconclusive))

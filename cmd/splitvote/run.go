@@ -54,7 +54,7 @@ type runCommand struct {
 	Survive *int   `placeholder:"K" help:"How many coordinators stay dead in the degraded phase (default F)."`
 	loadFlags
 	Timeout     time.Duration `default:"300ms" help:"How long an RM is in doubt before it asks for a new ballot."`
-	Deadline    time.Duration `default:"10s" help:"How long the degraded and the healed phase wait."`
+	Deadline    time.Duration `default:"10s" help:"How long the degraded and the healed phase wait once the RMs decide nothing more."`
 	Conformance bool          `default:"true" negatable:"" help:"Check each step of the nodes against the paper's specification."`
 	Bug         string        `placeholder:"NAME" help:"Plant this bug in the nodes."`
 	Out         string        `placeholder:"DIR" help:"Where the run's files go (default: a new directory under splitvote-runs)."`

@@ -2,16 +2,16 @@ package paxoscommit
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
+	"hash/crc32"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/node"
+	"github.com/splitvote/splitvote/node/kv"
 	"github.com/splitvote/splitvote/node/protocol"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -31,8 +31,23 @@ var _ interface {
 	workload.Transactor
 	workload.JoiningTransactor
 	workload.StatusReader
+	workload.Retrier
+	workload.Carrier
 	splitvote.LeaderFinder
 } = client{}
+
+func (c client) RetriesAreSafe() {}
+
+// Payloads adds bytes that look like an entry of the node's journal: docs/node.md has the format.
+func (c client) Payloads() (limit int, awkward [][]byte) {
+	const roomForSteps, records = 64 << 10, 3
+	for version := byte(2); version <= 3; version++ {
+		entry := binary.BigEndian.AppendUint64([]byte{version, records}, 1<<40)
+		head := binary.BigEndian.AppendUint32(nil, uint32(4+len(entry)))
+		awkward = append(awkward, append(binary.BigEndian.AppendUint32(head, crc32.Checksum(entry, crc32.MakeTable(crc32.Castagnoli))), entry...))
+	}
+	return node.MaxWork - roomForSteps, awkward
+}
 
 func (c client) Close() error { return c.node.Close() }
 
@@ -91,6 +106,8 @@ func (c client) run(ctx context.Context, txn string, work []node.Part, opts node
 	if opts.ID, err = protocol.ParseTxnID(txn); err != nil {
 		return result, fmt.Errorf("%w: %w", workload.ErrRefused, err)
 	}
+	last := &work[len(work)-1]
+	last.Data = kv.Pad(last.Data, workload.Payload(ctx))
 	if joined {
 		result, err = c.joinAndClose(ctx, work, opts)
 	} else {
@@ -100,42 +117,11 @@ func (c client) run(ctx context.Context, txn string, work []node.Part, opts node
 	switch {
 	case result.Outcome != node.Aborted:
 		return result, err
-	case errors.Is(err, node.ErrNotStarted):
-		return result, fmt.Errorf("%w: %w", workload.ErrRefused, err)
+	case errors.Is(err, node.ErrNotStarted): // the node vouches for that on a retry too
+		return result, fmt.Errorf("%w and %w: %w", workload.ErrRefused, workload.ErrAborted, err)
 	case err != nil:
 		return result, fmt.Errorf("%w: %w", workload.ErrAborted, err)
 	default:
 		return result, workload.ErrAborted
-	}
-}
-
-func (c client) joinAndClose(ctx context.Context, work []node.Part, opts node.Options) (node.Result, error) {
-	neverClosed := node.Result{Outcome: node.Aborted}
-	txn, err := c.node.Create(ctx, work[0].RM, opts)
-	if err != nil {
-		return neverClosed, err
-	}
-	var joins errgroup.Group
-	for _, part := range work {
-		joins.Go(func() error { return txn.Join(ctx, part.RM, part.Data) })
-	}
-	if err := joins.Wait(); err != nil {
-		_ = txn.Abort(ctx) // the RMs' own time-out does the same, later
-		return neverClosed, err
-	}
-	closing, closed := context.WithCancel(ctx)
-	defer closed()
-	defer time.AfterFunc(c.timeout/2, func() { c.joinLate(closing, txn, work) }).Stop()
-	return txn.Close(ctx)
-}
-
-// joinLate plays a straggler that tries to join while a close is slow. A
-// participant that has prepared proves that the set is fixed, so it must be turned away.
-func (c client) joinLate(ctx context.Context, txn *node.Transaction, work []node.Part) {
-	outsider := slices.IndexFunc(c.rms, func(rm string) bool {
-		return !slices.ContainsFunc(work, func(p node.Part) bool { return p.RM == rm })
-	})
-	if shown, err := c.node.Status(ctx, work[0].RM, txn.ID()); err == nil && shown[0] == protocol.Prepared && outsider >= 0 {
-		_ = txn.Join(ctx, c.rms[outsider], nil) // if it is admitted, its own states will tell
 	}
 }

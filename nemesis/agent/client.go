@@ -126,6 +126,9 @@ func (c *Client) Release(fault int) error { return order(c, "Release", fault) }
 // CutPower kills the server, discards what it had not synced, and says what that was.
 func (c *Client) CutPower(cut PowerCut) (string, error) { return call[string](c, "CutPower", cut, 0) }
 
+// DiskWritten reports whether the server has ever written to a file in its data directory.
+func (c *Client) DiskWritten() (bool, error) { return call[bool](c, "DiskWritten", None{}, 0) }
+
 // FlipBit kills the server, flips a bit in one of its files, and says which. It
 // returns "" if there is no data.
 func (c *Client) FlipBit(seed uint64) (string, error) { return call[string](c, "FlipBit", seed, 0) }

@@ -119,6 +119,9 @@ func (h *host) start(cmd Command) (started bool, err error) {
 	if len(cmd.Args) == 0 || h.ctx.Err() != nil {
 		return false, errors.New("no server to start")
 	}
+	if h.disk != nil {
+		h.disk.Serve()
+	}
 	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Flipped(), h.output, &h.traps)
 	h.process.Store(p)
 	return err == nil, err

@@ -48,7 +48,9 @@ func run() error {
 		return err
 	}
 	runtime.GOMAXPROCS(1) // the agent only waits for I/O, and spare threads would spin on the servers' cores
-	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
+	// An agent ends with its harness, and leaves it to that whether a hang-up matters.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
 	defer stop()
 
 	listener, err := net.Listen("tcp", address)

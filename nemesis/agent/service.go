@@ -90,6 +90,11 @@ func (s *service) CutPower(cut PowerCut, detail *string) (err error) {
 	return err
 }
 
+func (s *service) DiskWritten(_ None, written *bool) error {
+	*written = s.h.disk != nil && s.h.disk.Written()
+	return nil
+}
+
 func (s *service) FlipBit(seed uint64, detail *string) (err error) {
 	*detail, err = s.h.whileDead(func(d *disk.Disk) (string, error) { return d.FlipBit(seed) })
 	return err

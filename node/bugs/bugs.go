@@ -57,4 +57,6 @@ var catalogue = []Bug{
 	{"no-redrive", "Nobody finishes in-doubt work after a restart", "a crash in phase two", noRedrive},
 	{"no-takeover", "No other coordinator replaces a dead leader", "the degraded phase", noTakeover},
 	{"late-join", "The registrar admits an RM after close", "a join that is late, for a commit that is slow", lateJoin},
+	{"rejoin", "A join after a restart replaces the work that the RM lost", "a restart between two joins", rejoin},
+	{"retry-aborted", "A retry of a forgotten transaction is told that it aborted", "a lost reply, and a late retry", retryAborted},
 }

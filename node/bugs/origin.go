@@ -41,3 +41,31 @@ var lateJoin = filtered(func(f *filter) {
 		}
 	}
 })
+
+// rejoin leaves the RM's incarnation out of a join, so that the registrar takes
+// one after a restart for a repeat of the first.
+var rejoin = filtered(func(f *filter) {
+	f.out = func(m *protocol.Message) bool {
+		if m.Kind == protocol.MsgJoin {
+			m.IDs = nil
+		}
+		return true
+	}
+})
+
+// retryAborted answers a commit whose id has expired with Aborted, though the id may be that of one that committed.
+var retryAborted = filtered(func(f *filter) {
+	commits := memory[bool]{}
+	f.request = func(r protocol.Request) {
+		if r.Op == protocol.OpCommit {
+			commits.put(r.ID, true)
+		}
+	}
+	f.effects = func(batch *protocol.Ready) {
+		for i, reply := range batch.Replies {
+			if reply.Refusal == protocol.RefusedExpired && commits[reply.ID] {
+				batch.Replies[i] = protocol.Reply{Token: reply.Token, ID: reply.ID, Outcome: protocol.Aborted}
+			}
+		}
+	}
+})

@@ -16,6 +16,7 @@ import (
 // Checker gathers the transfers and the reads.
 type Checker struct {
 	params   history.Params
+	level    model.Level
 	accounts arena.Names
 	ops      arena.List[operation]
 	balances arena.List[balance]
@@ -23,12 +24,13 @@ type Checker struct {
 }
 
 // New returns a checker.
-func New(params history.Params) *Checker {
-	c := &Checker{params: params}
+func New(params history.Params) (*Checker, error) {
+	level, err := model.ParseLevel(params.Level)
+	c := &Checker{params: params, level: level}
 	for account := range min(params.Accounts, maxAccounts) {
 		c.accounts.Number([]byte(strconv.Itoa(account)))
 	}
-	return c
+	return c, err
 }
 
 const (

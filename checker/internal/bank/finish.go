@@ -39,13 +39,21 @@ func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overvie
 		}
 	}
 	a.checkReads()
-	f.Checked(totalProperty, "Every read of all the accounts adds up to the same total.", len(a.reads), "reads")
+	isolated := len(a.reads)
+	if !c.isolated() {
+		isolated = 0
+	}
+	f.Checked(totalProperty, "Every read of all the accounts adds up to the same total.", isolated, "reads")
 	if !c.params.AllowNegative {
-		f.Checked(overdraftProperty, "No balance is negative.", len(a.reads), "reads")
+		f.Checked(overdraftProperty, "No balance is negative.", isolated, "reads")
 	}
 	f.Checked(ledgerProperty, "Each balance follows from the transfers that committed, each applied once.", a.checkLedger(), "reads")
 	return nil
 }
+
+// isolated reports whether the level keeps the total and the balances' signs. Read
+// committed does not: it lets a read see half of a transfer, and one transfer undo another.
+func (c *Checker) isolated() bool { return c.level > model.ReadCommitted }
 
 func sum(balances []balance) (total int64) {
 	for _, b := range balances {
@@ -71,13 +79,13 @@ func (a *audit) checkReads() {
 	var balances []balance
 	for _, read := range a.reads {
 		balances = a.balancesOf(read, balances[:0])
-		if seen := sum(balances); seen != total {
+		if seen := sum(balances); seen != total && a.isolated() {
 			a.report(totalProperty, "wrong-total", read, -1, func() string { return fmt.Sprintf("a total of %d, not %d", seen, total) })
 		}
 		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount == noBalance }); i >= 0 {
 			a.report(totalProperty, "nil-balance", read, balances[i].account, func() string { return "no balance in account " + a.accounts.Name(balances[i].account) })
 		}
-		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount < 0 && b.amount != noBalance }); i >= 0 && !a.params.AllowNegative {
+		if i := slices.IndexFunc(balances, func(b balance) bool { return b.amount < 0 && b.amount != noBalance }); i >= 0 && !a.params.AllowNegative && a.isolated() {
 			a.report(overdraftProperty, "negative-balance", read, balances[i].account, func() string {
 				return fmt.Sprintf("%d in account %s", balances[i].amount, a.accounts.Name(balances[i].account))
 			})
@@ -126,9 +134,9 @@ func byEnd(ops []*operation) []*operation {
 }
 
 // opening returns the balances before any transfer, and the reads to hold to them.
-// A run of ours states them, and claims strict serializability. Of any other
-// history only the last read is judged, if nothing was under way during it: at
-// weaker levels the earlier ones may rightly be stale.
+// A run of ours states the balances; another history must begin with a read. If
+// that one names no level either, only its last read is judged, and only if
+// nothing was under way during it: the earlier ones may rightly be stale.
 func (a *audit) opening() (balances []int64, judged []*operation) {
 	if a.params.Accounts > 0 && a.params.Total != nil {
 		return slices.Repeat([]int64{*a.params.Total / int64(a.params.Accounts)}, int(a.accounts.Len())), a.reads
@@ -136,25 +144,32 @@ func (a *audit) opening() (balances []int64, judged []*operation) {
 	if len(a.reads) < 2 || len(a.transfers) > 0 && a.reads[0].End > a.transfers[0].Begin {
 		return nil, nil
 	}
-	last := a.reads[len(a.reads)-1]
-	if slices.ContainsFunc(a.transfers, func(t *operation) bool { return t.Begin > last.Begin || t.End > last.Begin && t.End != model.Never }) {
-		return nil, nil
-	}
 	balances = make([]int64, a.accounts.Len())
 	for _, b := range a.balancesOf(a.reads[0], nil) {
 		balances[b.account] = max(b.amount, -maxAmount)
 	}
+	if a.params.Level != "" {
+		return balances, a.reads[1:]
+	}
+	last := a.reads[len(a.reads)-1]
+	if slices.ContainsFunc(a.transfers, func(t *operation) bool { return t.Begin > last.Begin || t.End > last.Begin && t.End != model.Never }) {
+		return nil, nil
+	}
 	return balances, []*operation{last}
 }
 
-// checkLedger holds each balance between two bounds. A transfer that ended before
-// the read began must be in it, and one that began before the read ended may be.
+// checkLedger holds each balance between two bounds. A transfer that began before
+// the read ended may be in it. One that ended before the read began must be, but only
+// under strict serializability: every other level allows a stale read.
 func (a *audit) checkLedger() (checked int) {
 	opening, reads := a.opening()
 	type bounds struct{ least, most int64 }
 	limits := make([]bounds, a.balances.Len())
 
 	certain, ended := a.newFlow(), byEnd(a.transfers)
+	if a.level < model.StrictSerializable {
+		ended = nil
+	}
 	for _, read := range reads {
 		ended = certain.advance(ended, read.Begin, end)
 		for i := read.first; i < read.first+read.count; i++ {

@@ -20,18 +20,18 @@ type Checker struct {
 	calls             history.Pairs[call]
 	inDoubt           []map[int32]struct{} // by RM: prepared, says its stream
 
-	calm, healed    span
-	settlements     []settlement
-	healedCommit    bool            // a transaction invoked in the healed phase has committed
-	healedTries     map[int32]tries // by RM
-	restartsInDoubt int
-	scratch         []vote
+	calm, degraded, healed span
+	phaseBegan             time.Duration
+	settlements            []settlement
+	progress               progress
+	restartsInDoubt        int
+	scratch                []vote
 }
 
 // New returns a checker for a history of that run.
-func New(run history.Run) *Checker { return &Checker{run: run, healedTries: map[int32]tries{}} }
-
-type tries struct{ all, committed int }
+func New(run history.Run) *Checker {
+	return &Checker{run: run, progress: progress{healedByRM: map[int32]tries{}}}
+}
 
 // moment places a line in the history.
 type moment struct {
@@ -50,8 +50,9 @@ func (s span) has(index int32) bool { return s.from <= index && index < s.to }
 
 type settlement struct {
 	span
-	at  moment
-	rms []int32
+	at     moment
+	waited time.Duration // since its phase began
+	rms    []int32
 }
 
 type txn struct {
@@ -107,6 +108,9 @@ func (c *Checker) rmNamed(name []byte) int32 {
 
 func (c *Checker) note(id int32, o observation) {
 	t := c.txns.At(id)
+	if o.state != history.None && o.state != history.Forgotten && c.degraded.has(o.begin) {
+		c.progress.degradedRead = true
+	}
 	if t.reissued || o.state == history.Forgotten {
 		return
 	}
@@ -118,13 +122,16 @@ func (c *Checker) note(id int32, o observation) {
 // comes back may bring a live RM work that it had never seen.
 func (c *Checker) Phase(op *history.Op, name string) {
 	index := int32(op.Index)
-	c.calm.to, c.healed.to = min(c.calm.to, index), min(c.healed.to, index)
+	c.calm.to, c.degraded.to, c.healed.to = min(c.calm.to, index), min(c.degraded.to, index), min(c.healed.to, index)
+	c.phaseBegan = op.Time
 	for i := range c.settlements {
 		c.settlements[i].to = min(c.settlements[i].to, index)
 	}
 	switch name {
 	case history.PhaseCalm:
 		c.calm = span{index, never}
+	case history.PhaseDegraded:
+		c.degraded = span{index, never}
 	case history.PhaseHealed:
 		c.healed = span{index, never}
 	}
@@ -132,7 +139,7 @@ func (c *Checker) Phase(op *history.Op, name string) {
 
 // Settled notes that the RMs have had their time.
 func (c *Checker) Settled(op *history.Op, rms []string) {
-	s := settlement{span: span{int32(op.Index), never}, at: momentOf(op)}
+	s := settlement{span: span{int32(op.Index), never}, at: momentOf(op), waited: (op.Time - c.phaseBegan).Round(100 * time.Millisecond)}
 	for _, name := range rms {
 		s.rms = append(s.rms, c.rmNamed([]byte(name)))
 	}

@@ -2,8 +2,6 @@ package commit
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/anishathalye/porcupine"
@@ -18,7 +16,7 @@ var properties = [propertyCount]struct{ name, rule string }{
 	validity:      {"validity", "A transaction commits only if every participant voted yes and prepared."},
 	outcome:       {"outcome", "What the client is told is what the RMs did."},
 	durability:    {"durability", "An RM loses neither its prepared vote nor a committed transaction."},
-	nonBlocking:   {"non-blocking", "With a majority of the coordinators alive, every live RM decides; once all is healed, new transactions commit."},
+	nonBlocking:   {NonBlocking, "With a majority of the coordinators alive, every live RM decides; once all is healed, new transactions commit."},
 	nonTriviality: {"non-triviality", "Without faults, a transaction with only yes votes does not abort before a time-out is due."},
 }
 
@@ -60,32 +58,11 @@ func (c *Checker) Finish(f *finding.Findings, end time.Duration, inDoubt func(fr
 			inDoubt(from, to)
 		}
 	}
-	if i := slices.IndexFunc(c.settlements, func(s settlement) bool { return c.healed.has(s.from) }); i >= 0 {
-		evidence[nonBlocking]++
-		c.judgeProgress(f, c.settlements[i].at)
-	}
+	c.judgeProgress(f)
 	for p, about := range properties {
 		f.Checked(about.name, about.rule, evidence[p], unit)
 	}
 	second.conclude(f)
-}
-
-// fairTries is how many transactions an RM must have been in for none committing to mean anything.
-const fairTries = 50
-
-func (c *Checker) judgeProgress(f *finding.Findings, at moment) {
-	add := func(explanation string) {
-		f.Add(properties[nonBlocking].name, "no-progress", func() finding.Anomaly { return finding.Anomaly{Explanation: explanation, Time: at.time} })
-	}
-	if !c.healedCommit {
-		add("no new transaction committed after every fault was healed")
-		return
-	}
-	for _, rm := range slices.Sorted(maps.Keys(c.healedTries)) {
-		if tries := c.healedTries[rm]; tries.all >= fairTries && tries.committed == 0 {
-			add(fmt.Sprintf("none of the %d new transactions with %s committed after every fault was healed", tries.all, c.rmNames.Name(rm)))
-		}
-	}
 }
 
 // secondOpinion is Porcupine's part in the verdict.
@@ -96,7 +73,7 @@ type secondOpinion struct {
 
 func (s *secondOpinion) consult(c *Checker, v *view, unsafe bool, f *finding.Findings) {
 	if len(v.rms) == 0 || s.timeouts >= maxTimeouts || unsafe && s.refuted >= maxSecondOpinions ||
-		v.find(func(o *observation) bool { return o.rm >= 0 || o.state.Decided() }) == absent {
+		v.find(func(o *observation) bool { return o.rm >= 0 || o.state.Decided() && !v.txn.carriesData }) == absent {
 		return
 	}
 	s.searched++

@@ -50,7 +50,7 @@ func state(in *scan.Cursor) history.State {
 
 // Commit takes op as a commit with that value, and returns the transaction that it names.
 func (c *Checker) Commit(op *history.Op, value []byte) (int32, error) {
-	id, joined, excused := int32(-1), false, false
+	id, joined, cause := int32(-1), false, ""
 	c.scratch = c.scratch[:0]
 	in := scan.Over(value)
 	for more := len(value) > 0 && in.Object(); more; more = in.MoreFields() {
@@ -63,8 +63,7 @@ func (c *Checker) Commit(op *history.Op, value []byte) (int32, error) {
 		case string(key) == "joined":
 			joined = in.Bool()
 		case string(key) == "cause":
-			cause := string(in.Text())
-			excused = cause == history.CauseRefused || cause == history.CauseConflict || cause == history.CauseRejected
+			cause = string(in.Text())
 		default:
 			in.Skip()
 		}
@@ -73,7 +72,7 @@ func (c *Checker) Commit(op *history.Op, value []byte) (int32, error) {
 	case in.Err() != nil:
 		return id, in.Err()
 	case op.Type != history.Invoke:
-		return id, c.completeCommit(op, id, excused)
+		return id, c.completeCommit(op, id, cause)
 	case id < 0:
 		return id, errNoTxn
 	}
@@ -121,7 +120,7 @@ func (c *Checker) votesOf(t *txn, votes []vote) []vote {
 	return votes
 }
 
-func (c *Checker) completeCommit(op *history.Op, id int32, excused bool) error {
+func (c *Checker) completeCommit(op *history.Op, id int32, cause string) error {
 	opened, err := c.calls.Close(op)
 	if err != nil {
 		return err
@@ -133,31 +132,14 @@ func (c *Checker) completeCommit(op *history.Op, id int32, excused bool) error {
 	switch op.Type {
 	case history.OK:
 		o.state = history.Committed
-		c.healedCommit = c.healedCommit || c.healed.has(opened.index)
 	case history.Fail:
 		o.state = history.Aborted
-		c.txns.At(opened.txn).excused = excused
+		c.txns.At(opened.txn).excused = cause == history.CauseRefused || cause == history.CauseConflict || cause == history.CauseRejected
 	default:
 	}
-	if c.healed.has(opened.index) {
-		c.countTry(c.txns.At(opened.txn), op.Type == history.OK)
-	}
+	c.countTry(c.txns.At(opened.txn), opened.index, op.Type == history.OK, cause)
 	c.note(opened.txn, o)
 	return nil
-}
-
-func (c *Checker) countTry(t *txn, committed bool) {
-	votes := c.votesOf(t, c.scratch[:0])
-	if slices.ContainsFunc(votes, func(v vote) bool { return !v.yes }) {
-		return
-	}
-	for _, v := range votes {
-		tries := c.healedTries[v.rm]
-		if tries.all++; committed {
-			tries.committed++
-		}
-		c.healedTries[v.rm] = tries
-	}
 }
 
 func (c *Checker) status(op *history.Op) error {

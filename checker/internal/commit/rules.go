@@ -151,7 +151,8 @@ func judgeConsistency(v *view, j *judgement) {
 }
 
 func judgeValidity(v *view, j *judgement, committed int) {
-	j.tested[validity] = v.txn.votes > 0 && v.find(func(o *observation) bool { return o.state.Decided() }) != absent
+	// With data nobody is told to vote no, so only an RM's own stream can show a vote that was missing.
+	j.tested[validity] = v.txn.votes > 0 && v.find(func(o *observation) bool { return o.state.Decided() && (o.streamed() || !v.txn.carriesData) }) != absent
 	for i := 0; committed != absent && i < len(v.rms); i++ {
 		if r := &v.rms[i]; r.votedNo {
 			j.add(breach{committedDespiteNo, absent, committed, r.rm})

@@ -47,6 +47,10 @@ func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overvie
 		}
 	}
 	a.fileUses()
+	// Only a read shows anything of the order of the appends.
+	if !slices.ContainsFunc(a.uses, func(u use) bool { return u.kind != appended && c.txns.At(u.txn).Result == history.OK }) {
+		evidence = 0
+	}
 	if err := a.locateAppends(); err != nil {
 		return err
 	}
@@ -54,11 +58,11 @@ func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overvie
 	for k := range c.keys.Len() {
 		a.checkKey(k)
 	}
-	if c.level == strictSerializable {
+	if c.level == model.StrictSerializable {
 		a.addRealTime()
 	}
 	a.findCycles()
-	f.Checked(levels[c.level].name, levels[c.level].rule, evidence, "transactions")
+	f.Checked(c.level.String(), rules[c.level], evidence, "transactions")
 	return nil
 }
 

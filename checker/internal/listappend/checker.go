@@ -18,7 +18,7 @@ import (
 // Checker gathers the transactions. Of each key it keeps only the longest list
 // read: every other read must be a prefix of that, and so is just a length.
 type Checker struct {
-	level level
+	level model.Level
 	atoms atom.Table
 	txns  arena.List[txn]
 	steps arena.List[step]
@@ -32,7 +32,7 @@ type Checker struct {
 
 // New returns a checker for the named level. The default is strict-serializable.
 func New(levelName string) (*Checker, error) {
-	l, err := parseLevel(levelName)
+	l, err := model.ParseLevel(levelName)
 	return &Checker{level: l, otherKeys: map[atom.Atom]int32{}}, err
 }
 

@@ -1,6 +1,10 @@
 package listappend
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/splitvote/splitvote/checker/internal/model"
+)
 
 const (
 	// candidates is how many cycles of a component are compared for the shortest.
@@ -26,19 +30,19 @@ func (a *analysis) findCycles() {
 	}
 	s := &cycleSearch{analysis: a, paths: pathfinder{graph: g}, explained: make([]bool, g.nodes)}
 	for _, extra := range []edgeKind{onward, onward | realTime} {
-		if extra&realTime != 0 && a.level < strictSerializable {
+		if extra&realTime != 0 && a.level < model.StrictSerializable {
 			break
 		}
 		writes, flows, all := writeWrite|extra, writeWrite|writeRead|extra, writeWrite|writeRead|readWrite|extra
 		s.search(g.components(writes), writeWrite, writes, nil)
 		flowOrder := g.components(flows)
 		s.search(flowOrder, writeRead, flows, nil)
-		if a.level == readCommitted {
+		if a.level == model.ReadCommitted {
 			break
 		}
 		tangles := g.components(all)
 		s.search(tangles, readWrite, flows, flowOrder)
-		if a.level == snapshotIsolation {
+		if a.level == model.SnapshotIsolation {
 			s.searchNonadjacent()
 		} else {
 			s.search(tangles, readWrite, all, nil)
@@ -153,7 +157,7 @@ func (a *analysis) classify(cycle []edge) string {
 	}
 	class := g0
 	switch {
-	case antidependencies > 1 && a.level == snapshotIsolation:
+	case antidependencies > 1 && a.level == model.SnapshotIsolation:
 		class = gNonadjacent
 	case antidependencies > 1:
 		class = g2Item

@@ -52,7 +52,7 @@ func (a *analysis) introduce(id int32) finding.Event {
 
 // report adds an anomaly about some transactions, the one that shows it first.
 func (a *analysis) report(kind string, sentence func() string, ids ...int32) {
-	a.findings.Add(levels[a.level].name, kind, func() finding.Anomaly {
+	a.findings.Add(a.level.String(), kind, func() finding.Anomaly {
 		anomaly := finding.Anomaly{Txn: a.name(ids[0]), Explanation: kind + ": " + sentence(), Time: a.txns.At(ids[0]).Time}
 		for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
 			if id != nobody {
@@ -167,7 +167,7 @@ var edgeNames = map[edgeKind]string{writeWrite: "ww", writeRead: "wr", readWrite
 
 func (a *analysis) reportCycle(cycle []edge) {
 	kind := a.classify(cycle)
-	a.findings.Add(levels[a.level].name, kind, func() finding.Anomaly {
+	a.findings.Add(a.level.String(), kind, func() finding.Anomaly {
 		anomaly := finding.Anomaly{Txn: a.name(cycle[0].from)}
 		var proof []string
 		for _, e := range cycle[:min(len(cycle), maxShown)] {

@@ -2,6 +2,8 @@ package listappend
 
 import (
 	"slices"
+
+	"github.com/splitvote/splitvote/checker/internal/model"
 )
 
 // keyCheck finds one key's anomalies and dependencies.
@@ -44,7 +46,7 @@ func (a *analysis) checkKey(k int32) {
 	}
 	for _, writer := range c.unseen {
 		c.depend(previous, writer, writeWrite)
-		if c.level == strictSerializable && c.latestReader != nobody && a.txns.At(writer).End < a.txns.At(c.latestReader).Begin {
+		if c.level == model.StrictSerializable && c.latestReader != nobody && a.txns.At(writer).End < a.txns.At(c.latestReader).Begin {
 			a.reportLost(k, writer, c.latestReader)
 		}
 	}
@@ -84,7 +86,7 @@ func (c *keyCheck) checkTxn(steps []use) {
 				c.reportInternal(c.k, u, "which does not end with its own append of "+c.atoms.Show(lastAppend.value))
 			case slices.ContainsFunc(steps[i:], func(later use) bool { return later.position != nobody && later.position < length }):
 				c.reportInternal(c.k, u, "which holds an element that it had yet to append")
-			case snapshot != nobody && snapshot != length-ownAppends && c.level >= snapshotIsolation:
+			case snapshot != nobody && snapshot != length-ownAppends && c.level >= model.SnapshotIsolation:
 				c.reportInternal(c.k, u, "which is not what it had read before, plus its own appends")
 			default:
 				c.checkRead(u, length)
@@ -139,7 +141,7 @@ func (c *keyCheck) orderUnseen() {
 	for i, id := range both {
 		c.depend(id, both[(i+1)%len(both)], readWrite)
 	}
-	if len(both) > 1 && c.level >= snapshotIsolation {
+	if len(both) > 1 && c.level >= model.SnapshotIsolation {
 		c.reportLostUpdate(c.k, both[0], both[1])
 	}
 }

@@ -24,7 +24,9 @@ const (
 func (c *Checker) Finish(f *finding.Findings, commits model.Commits, faults []overview.Fault) error {
 	keys, registers := c.partition(commits)
 	deadline, evidence, unfinished := time.Now().Add(c.patience), 0, 0
+	observed := false
 	for i, key := range keys {
+		observed = observed || slices.ContainsFunc(registers[key], func(o operation) bool { return !o.write && !o.uncertain() })
 		// One hard register must leave time for the others.
 		share := deadline
 		if i < len(keys)-1 {
@@ -46,9 +48,9 @@ func (c *Checker) Finish(f *finding.Findings, commits model.Commits, faults []ov
 		f.Doubt(fmt.Sprintf("Porcupine ran out of time or memory on %d operations", unfinished),
 			"give the search more time, or use more keys and fewer clients")
 	}
-	// Failures and reads of nil are evidence too: that nothing contradicts them is the answer.
-	if len(keys) == 0 {
-		evidence = int(c.calls.Len())
+	// Writes alone have an order whatever the system did.
+	if !observed {
+		evidence = 0
 	}
 	f.Checked(property, rule, evidence, "operations")
 	return nil

@@ -82,6 +82,20 @@ func (d *Disk) Save() error {
 	return d.store.save()
 }
 
+// Serve says that what is written from now on is the server's doing, and not its set-up's.
+func (d *Disk) Serve() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.store.serving = true
+}
+
+// Written reports whether the server has ever written to a file here.
+func (d *Disk) Written() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.store.Written
+}
+
 // Apply replaces the rules, and returns the hits since the last call.
 func (d *Disk) Apply(rules []rule.Rule) rule.Hits {
 	d.mu.Lock()

@@ -79,6 +79,7 @@ func (s *store) write(ino uint64, data []byte, offset int64) error {
 	if err != nil {
 		return err
 	}
+	s.Written = s.Written || s.serving
 	s.Inodes[ino].Size = max(s.Inodes[ino].Size, end)
 	_, err = file.WriteAt(data, offset)
 	return err

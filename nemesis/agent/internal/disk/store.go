@@ -29,10 +29,12 @@ const (
 // the real file named n; all else is here, and is saved with gob.
 type store struct {
 	dir       string
+	serving   bool // the set-up is over
 	Inodes    map[uint64]*inode
 	LastInode uint64
 	Pending   []dirChange // oldest first
 	Flip      *flip
+	Written   bool // the server has written to some file
 }
 
 type inode struct {
