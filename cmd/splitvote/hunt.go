@@ -64,6 +64,10 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	if run.Workload != "commit" {
 		// Many keys: a transaction in doubt holds its locks, and those that wait for it test nothing.
 		run.Clients, run.Keys = cmp.Or(c.Clients, new(48)), new(oneOf(random, 64, 160))
+	} else if random.IntN(3) == 0 {
+		// A light load and a long time-out, so that a restart fits within one transaction.
+		// Without data, only a no vote shows that the restart lost an RM's work.
+		run.Clients, run.Timeout, run.NoVotes = cmp.Or(c.Clients, new(64)), cmp.Or(c.Timeout, 180*time.Millisecond), new(0.3)
 	}
 	test, err := run.test()
 	if test.Time = c.Time; c.Schedule == "" {

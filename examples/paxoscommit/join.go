@@ -14,7 +14,7 @@ import (
 )
 
 // One joined transaction in so many is persistent: it repeats a join that failed, and joins twice.
-const persistentOdds = 12
+const persistentOdds = 8
 
 func (c client) joinAndClose(ctx context.Context, work []node.Part, opts node.Options) (node.Result, error) {
 	neverClosed := node.Result{Outcome: node.Aborted}
@@ -46,17 +46,18 @@ func (c client) joinAndClose(ctx context.Context, work []node.Part, opts node.Op
 // joinTwice plays an application that comes back to an RM with more to do. The RM
 // must refuse that, or else keep the first work too, even if it restarted in between.
 func (c client) joinTwice(ctx context.Context, txn *node.Transaction, part node.Part) error {
-	if err := c.joinUntilAnswered(ctx, txn, part); err != nil {
+	deadline := time.Now().Add(c.timeout * 11 / 4) // just before the transaction has been idle for too long
+	if err := c.joinUntilAnswered(ctx, txn, part, time.Now().Add(c.timeout)); err != nil {
 		return err
 	}
-	ctxtime.Sleep(ctx, min(c.timeout/2, 75*time.Millisecond))
-	_ = c.joinUntilAnswered(ctx, txn, node.Part{RM: part.RM}) // if it displaces the first, the outcome will tell
+	ctxtime.Sleep(ctx, min(c.timeout, 120*time.Millisecond))
+	_ = c.joinUntilAnswered(ctx, txn, node.Part{RM: part.RM}, deadline) // if it displaces the first, the outcome will tell
 	return nil
 }
 
-// joinUntilAnswered repeats a join while the RM cannot be reached, for as long as the transaction may stay open.
-func (c client) joinUntilAnswered(ctx context.Context, txn *node.Transaction, part node.Part) error {
-	for deadline := time.Now().Add(2 * c.timeout); ; {
+// joinUntilAnswered repeats a join while the RM cannot be reached.
+func (c client) joinUntilAnswered(ctx context.Context, txn *node.Transaction, part node.Part, deadline time.Time) error {
+	for {
 		err := txn.Join(ctx, part.RM, part.Data)
 		if _, refused := errors.AsType[protocol.Refusal](err); err == nil || refused || time.Now().After(deadline) || !ctxtime.Sleep(ctx, c.timeout/8) {
 			return err
