@@ -4,7 +4,7 @@ SEEDS ?= 20
 FUZZTIME ?= 30s
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 
-.PHONY: build run test lint dist postgres mariadb etcd spec simulate footprint seeds bench bench-limits bench-check bench-report track-record soak swarm-test install-check fuzz
+.PHONY: build run test lint dist postgres mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report track-record soak swarm-test install-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -34,9 +34,16 @@ dist:
 
 # The rest take minutes. docs/evidence.md has their results.
 
-# Each needs Docker, and says which Debian package to install if its server is missing.
-postgres mariadb etcd:
+# Each says which Debian package to install if its server is missing. All but the last need Docker.
+postgres mariadb etcd stores:
 	cd examples/$@ && go test -all -timeout 30m $(ARGS)
+
+# It needs root, loop devices and mkfs.ext4.
+ext4:
+	CI=true go test ./nemesis/agent/internal/disk -run RealExt4 -ext4.sequences 1000 -timeout 30m -v | grep -Ev '^ *(=== |--- PASS.*/)' | awk '{print} /^FAIL/ {failed = 1} END {exit failed}'
+
+bench-disk:
+	go test ./nemesis/agent/internal/disk -run '^$$' -bench SyncedWrites -benchtime 5x $(ARGS)
 
 spec:
 	go test ./checker/spec -run StateCount -large -v

@@ -23,13 +23,17 @@ var marks = map[string]*regexp.Regexp{
 	ReportFile:   regexp.MustCompile(`· splitvote</title>`),
 	IndexFile:    regexp.MustCompile(`· splitvote</title>`),
 	JUnitFile:    regexp.MustCompile(`<testcase name="conclusive" classname=`),
-	ScheduleFile: regexp.MustCompile(`^version: 1\nsteps:( \[\]|\n  - overlap:)\n`),
+	ScheduleFile: regexp.MustCompile(`^version: 1\n(filesystem: \w+\n)?steps:( \[\]|\n  - overlap:)\n`),
+	dataNote:     regexp.MustCompile("^" + dataHeading),
 	logSuffix:    regexp.MustCompile(`^( *\d+\.\d{3}s |$)`),
 }
 
 // isOurs reports whether splitvote wrote the file.
 func isOurs(path string) bool {
 	const excerpt = 64 << 10
+	if filepath.Base(path) == dataDir {
+		path = filepath.Join(path, dataNote)
+	}
 	info, err := os.Lstat(path)
 	if err != nil || !info.Mode().IsRegular() {
 		return false
@@ -81,7 +85,7 @@ func claim(dir string, names []string, progress io.Writer, earlier ...string) er
 
 // claimRun claims a directory for a run's files.
 func claimRun(dir string, nodes []string, settings json.RawMessage, progress io.Writer) error {
-	names := []string{HistoryFile, PlanFile, ResultsFile, ReportFile, JUnitFile}
+	names := []string{HistoryFile, PlanFile, ResultsFile, ReportFile, JUnitFile, dataDir}
 	for _, node := range nodes {
 		names = append(names, node+logSuffix)
 	}

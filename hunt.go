@@ -44,6 +44,9 @@ type Hunt struct {
 const (
 	huntCalm, huntFaults = 1, 20
 	assumedTimeout       = 200 * time.Millisecond
+	// A hunt that is told no file system takes posix for the last part in so many of its budget. What
+	// posix alone can lose is seldom lost in practice, and would hide the rest.
+	posixPart = 5
 	// keptPerKind bounds the directories kept for one kind of failure.
 	keptPerKind = 5
 )
@@ -73,6 +76,9 @@ func (h Hunt) Run(ctx context.Context) (_ *Result, err error) {
 	for seed := h.Seed + uint64(h.Shard); runs == nil || time.Now().Before(deadline); seed += uint64(h.Shards) {
 		r := steer.next(rand.New(rand.NewPCG(seed, 0x4a17)))
 		test, err := h.test(r, seed)
+		if test.System.Filesystem == "" && time.Until(deadline) > h.Budget/posixPart {
+			test.System.Filesystem = nemesis.Ext4
+		}
 		if runs == nil {
 			if err == nil {
 				runs, err = newSeries(h.Out, fmt.Sprint("hunt-", h.Seed), h.Progress)

@@ -29,6 +29,7 @@ func (r *run) runPhases(ctx context.Context) error {
 	r.nemesis = nemesis.New(nemesis.Config{
 		Cluster: r.cluster, History: r.recorder.history, Seed: r.Seed, Framing: r.System.Framing,
 		Leader: r.leader, Restarted: r.driver.Restarted, Injected: r.progress.fault, Custom: r.injectCustom,
+		Wiped: func(h *cluster.Host) error { return r.setUp(context.WithoutCancel(ctx), h) },
 	})
 	r.begin(history.PhaseCalm)
 	stopReporting := r.progress.report(r.Progress, r.driver)

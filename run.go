@@ -61,16 +61,12 @@ func (s *stage) run(ctx context.Context, test Test) (*Result, error) {
 		fmt.Fprintln(test.Progress, "left out:", note)
 	}
 
-	if err := (&run{Test: test, stage: s, plan: plan, dir: dir}).record(ctx); err != nil {
+	r := &run{Test: test, stage: s, plan: plan, dir: dir}
+	if err := r.record(ctx); err != nil {
 		s.spoilt = true
 		return nil, fmt.Errorf("%w\nthe run's files are in %s", err, dir)
 	}
-	fmt.Fprintln(test.Progress, "checking the history")
-	result, err := CheckStored(dir, checker.Options{Checkers: test.Checkers})
-	if err != nil {
-		return nil, err
-	}
-	return result, result.Save(dir)
+	return r.result, r.result.Save(dir)
 }
 
 // run is a test in progress.
@@ -80,6 +76,7 @@ type run struct {
 	plan  *nemesis.Plan
 	dir   string
 
+	result    *Result
 	recorder  *recorder
 	cluster   *cluster.Cluster
 	client    workload.Client
@@ -93,7 +90,7 @@ type run struct {
 	stalled    bool // the healed phase ran out of time for its commits
 }
 
-// record brings the cluster up, runs the phases, and takes it down again.
+// record brings the cluster up, runs the phases, checks the history, and takes the cluster down again.
 func (r *run) record(ctx context.Context) (err error) {
 	closing := func(closeIt func() error) { err = errors.Join(err, closeIt()) }
 	began := time.Now()
@@ -114,6 +111,7 @@ func (r *run) record(ctx context.Context) (err error) {
 	defer abort(nil)
 	r.cluster, err = cluster.Connect(ctx, r.stage.hosts, cluster.Config{
 		Order: order, Seed: r.Seed, Relay: r.Runtime.relays(needs), Framing: r.System.Framing, Command: r.command, Users: users,
+		Ext4: r.plan.Filesystem == nemesis.Ext4, KeepOld: needs&nemesis.NeedOldFiles != 0,
 		Output: func(node string, piece agent.Output) { r.recorder.output(node, piece) },
 		Lost:   func(cause error) { abort(harnessFailure{cause}) },
 	})
@@ -150,7 +148,19 @@ func (r *run) record(ctx context.Context) (err error) {
 		return err
 	}
 	fmt.Fprintf(r.Progress, "%d nodes serve after %.1fs\n", len(order.Nodes), time.Since(began).Seconds())
-	return r.runPhases(ctx)
+	if err := errors.Join(r.runPhases(ctx), r.recorder.history.Flush()); err != nil {
+		return err
+	}
+	fmt.Fprintln(r.Progress, "checking the history")
+	if r.result, err = CheckStored(r.dir, checker.Options{Checkers: r.Checkers}); err != nil {
+		return err
+	}
+	if r.result.Verdict == checker.Invalid && !r.stage.discarded {
+		if err := keepData(r.dir, r.cluster.Hosts); err != nil {
+			r.result.Warnings = append(r.result.Warnings, "the nodes' data could not be kept: "+err.Error())
+		}
+	}
+	return nil
 }
 
 // harnessFailure is a cause for ending a run that is no fault of the system or the user.
@@ -161,11 +171,15 @@ func (r *run) header() history.Header {
 	_, issuesIDs := r.client.(workload.Namer)
 	has, lacks, nearMisses := workload.Abilities(r.client)
 	load, _ := r.Workload.Describe() // withDefaults has seen the error
+	plan := &history.Plan{Faults: len(r.plan.Faults), Time: r.plan.Time.Min, LeftOut: r.plan.LeftOut}
+	if r.plan.Needs()&nemesis.NeedDisk != 0 {
+		plan.Filesystem = string(r.plan.Filesystem)
+	}
 	return history.Header{Model: load.Model, Params: load.Params, Run: &history.Run{
 		System: r.System.Name, Runtime: string(r.Runtime), Seed: r.Seed, Command: r.Command,
 		Nodes: target.Nodes, Coordinators: target.Coordinators,
 		Timeout: r.System.Timeout, MinCommits: minCommits, IssuesIDs: issuesIDs, Spec: r.System.Spec,
 		Abilities: has, Lacks: lacks, Warnings: nearMisses, HasSettings: r.Settings != nil,
-		Plan: &history.Plan{Faults: len(r.plan.Faults), Time: r.plan.Time.Min, LeftOut: r.plan.LeftOut},
+		Plan: plan,
 	}}
 }

@@ -73,6 +73,7 @@ func (s *series) run(ctx context.Context, hosts *stage, test Test, name string) 
 		Name: filepath.Base(test.Out), Verdict: result.Verdict, Kind: strings.Join(result.Broken(), ", "), Headline: result.Headline(),
 		System: test.System.Name, Model: result.Model, Stats: result.Stats, After: time.Since(s.began).Round(time.Millisecond),
 	}
+	entry.Filesystem, entry.Needs = result.Run.Plan.Filesystem, result.NeedsFilesystem()
 	alike := slices.DeleteFunc(slices.Clone(s.runs), func(r report.Run) bool { return r.Verdict != entry.Verdict || r.Kind != entry.Kind })
 	if entry.Verdict != checker.Valid && len(alike) < keptPerKind {
 		entry.Report = entry.Name + "/" + ReportFile

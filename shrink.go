@@ -103,7 +103,7 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 	}
 	s.Budget = cmp.Or(s.Budget, DefaultShrinkBudget)
 	k := &shrinker{Shrink: s, deadline: time.Now().Add(s.Budget - s.Budget/reserve), progress: s.Test.Progress, needed: 2 * heavy}
-	k.hosts = stage{reused: true, enough: k.broke}
+	k.hosts = stage{reused: true, discarded: true, enough: k.broke}
 	defer func() { err = errors.Join(err, k.hosts.close()) }()
 	for ; k.weigh(ctx, k.Test) == 0; k.misses++ {
 		if k.err != nil || k.misses+1 == firstTries {

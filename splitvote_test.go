@@ -116,10 +116,10 @@ var _ = Describe("a run", func() {
 	})
 
 	It("knows that our node is right to stop on a bad disk", func(ctx SpecContext) {
-		test := testOf(splitvote.Local, paxoscommit.Options{}, "{fault: fsync-error, nodes: n4, for: 1s}, {fault: disk-full, nodes: n5, for: 1s}", 2*time.Second)
+		test := testOf(splitvote.Local, paxoscommit.Options{}, "{fault: fsync-error, nodes: n4, for: 1s}, {fault: truncate-file, nodes: n5, paths: log.journal, for: 1s}", 2*time.Second)
 		Expect(run(ctx, test).Verdict).To(Equal(checker.Valid))
 		Expect(os.ReadFile(filepath.Join(test.Out, "n4.log"))).To(MatchRegexp("the node stops: .*input/output error"))
-		Expect(os.ReadFile(filepath.Join(test.Out, "n5.log"))).To(MatchRegexp("the node stops: .*no space left"))
+		Expect(os.ReadFile(filepath.Join(test.Out, "n5.log"))).To(MatchRegexp("the node stops: .*log.journal is missing or cut short"))
 	})
 
 	It("is inconclusive when a scripted fault does nothing", func(ctx SpecContext) {

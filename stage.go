@@ -16,7 +16,8 @@ import (
 // stage holds the hosts of a run. With reused, it keeps them for the next run
 // that they fit, which saves starting containers. The zero value is empty.
 type stage struct {
-	reused bool
+	reused    bool
+	discarded bool // nobody will look at the runs' files
 	// enough, if set, says that a history so far shows all that is wanted of its run.
 	enough func(*checker.Result) bool
 

@@ -9,6 +9,8 @@ import (
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/nemesis"
 )
 
 // Summary describes the result for a terminal. It ends with the verdict and the report's path.
@@ -36,6 +38,14 @@ func (r *Result) Summary() string {
 			more = fmt.Sprintf(" (and %d more like it)", g.Count-1)
 		}
 		line(g.Property, r.Anomalies[i].Explanation+more)
+	}
+	if len(r.Anomalies) > 0 {
+		for _, note := range r.Anomalies[0].Notes {
+			line("disk", note)
+		}
+	}
+	if needs := filesystemNeeded(r.Runs); needs != "" {
+		line("filesystem", needs)
 	}
 	var reached, missed []string
 	for _, reach := range r.Reached {
@@ -73,6 +83,19 @@ func (r *Result) Summary() string {
 		line("report", r.Report)
 	}
 	return text.String()
+}
+
+// filesystemNeeded says which file system the failures of a series that followed a power loss need, or returns "".
+func filesystemNeeded(runs []report.Run) string {
+	switch needs := func(name nemesis.Filesystem) bool {
+		return slices.ContainsFunc(runs, func(r report.Run) bool { return r.Needs == string(name) })
+	}; {
+	case needs(nemesis.Ext4):
+		return "a failure followed losses that ext4 allows, with its default options"
+	case needs(nemesis.Posix):
+		return "the failures followed losses that only posix allows; ext4 would have kept more"
+	}
+	return ""
 }
 
 // printable keeps names from a history from steering the terminal.

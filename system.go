@@ -8,6 +8,7 @@ import (
 	"net"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote/nemesis"
@@ -40,8 +41,15 @@ type System struct {
 
 	// Faults are the system's own. A schedule asks for one as {fault: custom, name: …}.
 	Faults []Fault
-	// Spared lists the kinds of fault that it does not claim to survive. A hunt leaves them out.
+	// Spared lists the kinds of fault that it does not claim to survive, or variants of
+	// them such as nemesis.PowerLoss.With("torn"). A hunt leaves them out.
 	Spared []nemesis.Kind
+	// Endures lists the damage to one node's disk that it claims to survive: nemesis.TruncateFile,
+	// RollbackFile or WipeDisk, or any of them or BitFlip With("keep"). A hunt does only such damage.
+	Endures []nemesis.Kind
+	// Filesystem is for a schedule that names none. Without it a run takes
+	// nemesis.Posix, and a hunt takes nemesis.Ext4 first and Posix last.
+	Filesystem nemesis.Filesystem
 
 	// Timeout is the soonest that one of its time-outs can abort a transaction.
 	// Without it, Non-Triviality is not checked.
@@ -127,6 +135,15 @@ func (s *System) validate() error {
 			return fmt.Errorf("the server of %s: %w", name, err)
 		}
 	}
+	for _, kind := range slices.Concat(s.Spared, s.Endures) {
+		// A kind that is only spared does no harm if there is none such.
+		if err := kind.Validate(); err != nil && (strings.Contains(string(kind), "/") || slices.Contains(s.Endures, kind)) {
+			return fmt.Errorf("the system's Spared or Endures: %w", err)
+		}
+	}
+	if err := s.Filesystem.Validate(); err != nil {
+		return err
+	}
 	switch f := s.Framing; {
 	case len(target.RMs) == 0:
 		return errors.New("the system has no node that is an RM")
@@ -144,7 +161,7 @@ func (s *System) validate() error {
 
 // Target describes the system to the planner of schedules.
 func (s *System) Target() nemesis.Target {
-	t := nemesis.Target{Lacks: map[nemesis.Need]string{}, Spared: s.Spared}
+	t := nemesis.Target{Lacks: map[nemesis.Need]string{}, Spared: s.Spared, Endures: s.Endures, Filesystem: s.Filesystem}
 	for _, f := range s.Faults {
 		t.CustomFaults = append(t.CustomFaults, f.Name)
 	}

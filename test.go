@@ -121,10 +121,15 @@ func (t Test) withDefaults() (_ Test, err error) {
 }
 
 // plan needs the runtime to be resolved.
-func (t *Test) plan() (*nemesis.Plan, error) {
+func (t *Test) plan() (plan *nemesis.Plan, err error) {
 	target := t.Runtime.limit(t.System.Target())
 	if t.Plan == nil {
-		return t.Schedule.Plan(target, t.Seed, t.Time)
+		plan, err = t.Schedule.Plan(target, t.Seed, t.Time)
+	} else {
+		plan, err = t.Plan.For(target)
 	}
-	return t.Plan.For(target)
+	if err == nil {
+		plan.Filesystem = cmp.Or(plan.Filesystem, nemesis.Posix)
+	}
+	return plan, err
 }

@@ -227,6 +227,7 @@ func (c *check) finish() (*Result, error) {
 	r.Anomalies = append([]finding.Anomaly{}, f.Anomalies...)
 	for i := range r.Anomalies {
 		c.completeStory(&r.Anomalies[i])
+		noteLosses(&r.Anomalies[i], r.Overview.Faults)
 	}
 	r.Conclude()
 	r.sortAnomalies()

@@ -288,6 +288,23 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 			Expect(s.ask("n1", "read")).To(BeElementOf("safe", "try"+string(last[0]-1), "try"+last))
 		})
 
+		DescribeTable("is caught at an operation on a path", func(when string, happened bool) {
+			last := trigger("{fault: kill, nodes: n1, when: {"+when+": write, paths: fil*}, for: 50ms}", func(round string) error {
+				_, err := s.try("n1", "sync try"+round, patience)
+				return err
+			})
+			Expect(s.ask("n1", "read") == "try"+last).To(Equal(happened))
+		}, Entry(nil, "before", false), Entry(nil, "after", true))
+
+		DescribeTable("is damaged, and then as it was", func(fault string) {
+			heal := s.inject("nodes: n1, fault: " + fault)
+			s.born("n1")
+			Expect(s.ask("n1", "read")).NotTo(Equal("safe"))
+			Expect(heal()).To(Equal(confirmed))
+			s.born("n1")
+			Expect(s.ask("n1", "read")).To(Equal("safe"))
+		}, Entry(nil, "truncate-file, paths: file"), Entry(nil, "wipe-disk"))
+
 		It("is slow to sync", func() {
 			heal := s.inject("fault: slow-fsync, nodes: n1, delay: 200ms")
 			Expect(takes(func() { s.ask("n1", "sync slow") })).To(BeNumerically(">=", 400*time.Millisecond))
@@ -296,7 +313,7 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 
 		DescribeTable("fails, which excuses an exit until it is healed", func(kind, want string) {
 			heal := s.inject("nodes: n1, fault: " + kind)
-			Expect(s.ask("n1", "sync more")).To(ContainSubstring(want))
+			Expect(s.ask("n1", "grow")).To(ContainSubstring(want))
 			_, _ = s.try("n1", "exit", patience)
 			Eventually(s.output).Should(gbytes.Say(`n1:  &{exit status 7 true}`))
 			Expect(heal()).To(Equal(confirmed))

@@ -3,6 +3,7 @@ package nemesis
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -25,6 +26,9 @@ func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedul
 	}
 	if len(target.CustomFaults) > 0 {
 		themes = append(themes, theme{0.5, m.custom})
+	}
+	if len(target.Endures) > 0 {
+		themes = append(themes, theme{0.4, m.damage})
 	}
 	var steps []Step
 	if len(target.MessageTypes) > 0 && len(target.Coordinators) > 1 && random.Float64() < stormChance {
@@ -97,7 +101,7 @@ func (m improviser) throughout(f Fault) Step {
 
 // spared reports whether the system does not claim to survive the fault, or cannot be given it.
 func (m improviser) spared(f Fault) bool {
-	return slices.Contains(m.target.Spared, f.Kind) || m.target.lacking(&f) != ""
+	return slices.ContainsFunc(m.target.Spared, func(k Kind) bool { return k.covers(&f) }) || m.target.lacking(&f) != ""
 }
 
 func (m improviser) custom() Step {
@@ -108,15 +112,27 @@ func (m improviser) custom() Step {
 	return m.block(m.times(2, 5), faults...)
 }
 
+// damage harms one node for the whole run. Damage to another, before the cluster has repaired the first, could be more than any survives.
+func (m improviser) damage() Step {
+	var faults []Fault
+	node := []string{m.target.Nodes[m.random.IntN(len(m.target.Nodes))]}
+	for _, endured := range m.target.Endures {
+		kind, variant, _ := strings.Cut(string(endured), "/")
+		faults = append(faults, Fault{Kind: Kind(kind), Nodes: node, Keep: variant == "keep", For: m.times(1, 3)})
+	}
+	return m.block(m.times(4, 8), faults...)
+}
+
 var theLeader = []string{Leader}
 
 func (m improviser) crashes() Step {
 	// A node that is back within the time-out finds its transactions still in doubt.
 	brief, long := m.times(0.05, 0.5), m.times(1, 3)
+	torn := !m.spared(Fault{Kind: PowerLoss, Torn: true})
 	return m.block(m.times(2, 5),
 		Fault{Kind: Kill, For: brief}, Fault{Kind: Kill, For: long}, Fault{Kind: Kill, Nodes: theLeader, For: long},
 		Fault{Kind: Kill, Nodes: theLeader, For: brief, When: &Trigger{Sent: m.someTypes(0.3), Within: m.times(1, 1)}},
-		Fault{Kind: PowerLoss, For: brief, Weight: 2}, Fault{Kind: PowerLoss, Torn: true, For: brief, When: &Trigger{Syncing: true, Within: m.times(1, 1)}},
+		Fault{Kind: PowerLoss, For: brief, Weight: 2}, Fault{Kind: PowerLoss, Torn: torn, For: brief, When: &Trigger{Syncing: true, Within: m.times(1, 1)}},
 		Fault{Kind: PowerLoss, Nodes: everyone, For: brief, Weight: 0.7})
 }
 

@@ -54,6 +54,14 @@ func plain[V any](v V) string { return fmt.Sprint(v) }
 
 func writeWords(words []string) string { return "[" + strings.Join(words, ", ") + "]" }
 
+func writeQuoted(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		quoted[i] = strconv.Quote(word)
+	}
+	return writeWords(quoted)
+}
+
 func writeLinks(links []Link) string {
 	words := make([]string, len(links))
 	for i, l := range links {
@@ -94,6 +102,8 @@ var faultKeys = []key[Fault]{
 	field("bandwidth", "The limit for each link, such as 50kB/s.", `"type":"string"`, func(f *Fault) *int64 { return &f.Bandwidth }, readBandwidth, func(b int64) string { return plain(b) + "B/s" }),
 	field("container", "Act on the whole container, through Docker.", flagSchema, func(f *Fault) *bool { return &f.Container }, readFlag, plain),
 	field("torn", "Keep a random part of what was not synced.", flagSchema, func(f *Fault) *bool { return &f.Torn }, readFlag, plain),
+	field("paths", "Act only on the files that one of these patterns fits, such as *.wal.", wordsSchema, func(f *Fault) *[]string { return &f.Paths }, readWords, writeQuoted),
+	field("keep", "Leave the damage when the fault ends, for the cluster to repair.", flagSchema, func(f *Fault) *bool { return &f.Keep }, readFlag, plain),
 	field("by", "How far the clock moves.", spanSchema, func(f *Fault) *Span { return &f.By }, readLength, plain),
 	field("backward", "Move the clock back.", flagSchema, func(f *Fault) *bool { return &f.Backward }, readFlag, plain),
 	field("rate", "How fast the clock runs; 1 is true.", numberSchema, func(f *Fault) *float64 { return &f.Rate }, readPositive, plain),
@@ -106,6 +116,9 @@ var faultKeys = []key[Fault]{
 var triggerKeys = []key[Trigger]{
 	field("sent", "A message of one of these types has left.", wordsSchema, func(t *Trigger) *[]string { return &t.Sent }, readWords, writeWords),
 	field("syncing", "An fsync has begun and not returned.", flagSchema, func(t *Trigger) *bool { return &t.Syncing }, readFlag, plain),
+	field("before", "This operation on a file is about to happen.", enumSchema(diskOps), func(t *Trigger) *DiskOp { return &t.Before }, wordFrom("operation", diskOps), plain),
+	field("after", "This operation on a file has happened, and has not returned.", enumSchema(diskOps), func(t *Trigger) *DiskOp { return &t.After }, wordFrom("operation", diskOps), plain),
+	field("paths", "Only on a file that one of these patterns fits.", wordsSchema, func(t *Trigger) *[]string { return &t.Paths }, readWords, writeQuoted),
 	field("prints", "A line of output matches this regular expression.", `"type":"string"`, func(t *Trigger) *string { return &t.Prints }, readText, strconv.Quote),
 	field("skip", "Let this many occurrences pass first.", `"type":"integer","minimum":0`, func(t *Trigger) *int { return &t.Skip }, wholeFrom(0), plain),
 	field("node", "Where it happens; the fault's first node by default.", `"type":"string"`, func(t *Trigger) *string { return &t.Node }, readText, plain),

@@ -1,7 +1,10 @@
 package nemesis
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
@@ -35,6 +38,10 @@ const (
 	DiskFull   Kind = "disk-full"
 	BitFlip    Kind = "bit-flip"
 
+	TruncateFile Kind = "truncate-file"
+	RollbackFile Kind = "rollback-file"
+	WipeDisk     Kind = "wipe-disk"
+
 	ClockOffset Kind = "clock-offset"
 	ClockJump   Kind = "clock-jump"
 	ClockRate   Kind = "clock-rate"
@@ -55,6 +62,7 @@ const (
 	NeedDisk                        // FUSE
 	NeedClock                       // the system's clock hook
 	NeedContainers                  // Docker
+	NeedOldFiles                    // earlier states of the files on the disk
 )
 
 // nature is what a kind of fault is like.
@@ -72,6 +80,7 @@ const ms = time.Millisecond
 var (
 	linkKeys    = []string{"links", "direction"}
 	messageKeys = []string{"links", "direction", "types", "chance"}
+	damageKeys  = []string{"paths", "keep"}
 	everyone    = []string{All}
 )
 
@@ -91,11 +100,14 @@ var natures = []nature{
 	{Pause, 0, 0, true, []string{"container"}, Fault{}},
 	{RollingRestart, 0, 0, true, []string{"container"}, Fault{Nodes: everyone}},
 	{CrashLoop, 0, 0, true, []string{"container", "flap"}, Fault{Flap: Between(50*ms, 150*ms)}},
-	{PowerLoss, 0, NeedDisk, true, []string{"torn"}, Fault{}},
-	{SlowFsync, rule.SlowSync, NeedDisk, false, []string{"delay"}, Fault{Delay: Between(20*ms, 200*ms)}},
-	{FsyncError, rule.FailSync, NeedDisk, true, nil, Fault{}},
-	{DiskFull, rule.FullDisk, NeedDisk, true, nil, Fault{}},
-	{BitFlip, 0, NeedDisk, true, nil, Fault{}},
+	{PowerLoss, 0, NeedDisk, true, []string{"torn", "paths"}, Fault{}},
+	{SlowFsync, rule.SlowSync, NeedDisk, false, []string{"delay", "paths"}, Fault{Delay: Between(20*ms, 200*ms)}},
+	{FsyncError, rule.FailSync, NeedDisk, true, []string{"paths"}, Fault{}},
+	{DiskFull, rule.FullDisk, NeedDisk, true, []string{"paths"}, Fault{}},
+	{BitFlip, 0, NeedDisk, true, damageKeys, Fault{}},
+	{TruncateFile, 0, NeedDisk, true, damageKeys, Fault{}},
+	{RollbackFile, 0, NeedDisk | NeedOldFiles, true, damageKeys, Fault{}},
+	{WipeDisk, 0, NeedDisk, true, damageKeys, Fault{}},
 	{ClockOffset, rule.ClockOffset, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
 	{ClockJump, rule.ClockJump, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
 	{ClockRate, rule.ClockRate, NeedClock, false, []string{"rate"}, Fault{Rate: 4}},
@@ -136,8 +148,39 @@ func (f *Fault) Needs() Need {
 	if f.When != nil && len(f.When.Sent) > 0 {
 		needs |= NeedRelay | NeedFraming
 	}
-	if f.When != nil && f.When.Syncing {
+	if f.When != nil && f.When.onDisk() {
 		needs |= NeedDisk
 	}
 	return needs
+}
+
+func (t *Trigger) onDisk() bool { return t.Syncing || t.Before != "" || t.After != "" }
+
+// With names a variant of the kind, for a system to spare or endure: those faults that
+// have a key set, such as PowerLoss.With("torn"), or a shape, such as Partition.With("one-way").
+func (k Kind) With(keyOrShape string) Kind { return k + "/" + Kind(keyOrShape) }
+
+// covers reports whether the fault is of the kind, or of the variant.
+func (k Kind) covers(f *Fault) bool {
+	kind, variant, _ := strings.Cut(string(k), "/")
+	return Kind(kind) == f.Kind && (variant == "" || Shape(variant) == cmp.Or(f.Shape, Isolate) && f.Kind == Partition ||
+		slices.ContainsFunc(faultKeys, func(k key[Fault]) bool { return k.name == variant && k.write(f) != "" }))
+}
+
+// Validate says what is wrong with the name of a kind or a variant.
+func (k Kind) Validate() error {
+	kind, variant, isVariant := strings.Cut(string(k), "/")
+	if !slices.Contains(allKinds(), Kind(kind)) {
+		return fmt.Errorf("there is no fault %q", kind)
+	}
+	variants := with(Kind(kind).nature().keys, "when")
+	for _, shape := range shapes {
+		if Kind(kind) == Partition {
+			variants = append(variants, string(shape))
+		}
+	}
+	if isVariant && !slices.Contains(variants, variant) {
+		return fmt.Errorf("%s has no variant %q: use one of %s", kind, variant, strings.Join(variants, ", "))
+	}
+	return nil
 }

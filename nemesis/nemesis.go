@@ -24,6 +24,8 @@ type Config struct {
 	Leader func(ctx context.Context, up []string) string
 	// Restarted, if set, is told of each server that comes back as a new process.
 	Restarted func(node string)
+	// Wiped, if set, prepares a host whose disk has been wiped for its server, as at the start.
+	Wiped func(host *cluster.Host) error
 	// Custom begins the Custom fault with that name on a host.
 	Custom func(name string, host *cluster.Host) (heal func() error, err error)
 	// Injected, if set, is told of each fault as it begins.
@@ -157,6 +159,7 @@ type outcome struct {
 	why    string
 	detail string
 	caveat *history.Doubt
+	losses []history.Loss
 }
 
 var confirmed = outcome{effect: history.EffectConfirmed}
@@ -167,12 +170,12 @@ func failed(err error) outcome { return outcome{effect: history.EffectFailed, wh
 // or merges the outcomes of a fault's parts. A failure anywhere counts; after that, an effect anywhere.
 func (o outcome) or(other outcome) outcome {
 	order := []history.Effect{"", history.EffectIdle, history.EffectConfirmed, history.EffectFailed}
-	detail := o.detail + other.detail
+	detail, losses := o.detail+other.detail, slices.Concat(o.losses, other.losses)
 	// Between two that took effect, one without a caveat counts.
 	if slices.Index(order, other.effect) > slices.Index(order, o.effect) || other.effect == o.effect && o.caveat != nil {
 		o = other
 	}
-	o.detail = detail
+	o.detail, o.losses = detail, losses
 	return o
 }
 
@@ -254,7 +257,7 @@ func (n *Nemesis) record(f string, planned Planned, began time.Duration, o outco
 	fault := history.Fault{ID: planned.ID, Nodes: planned.Nodes, Began: began, Scripted: planned.Scripted, Effect: o.effect, Why: o.why}
 	if f != history.FHeal {
 		fault.Detail, fault.Types, fault.Chance = planned.detail()+o.detail, planned.Types, planned.Chance
-		fault.Caveat = o.caveat
+		fault.Caveat, fault.Losses = o.caveat, o.losses
 		if len(fault.Detail) > 2 && fault.Detail[0] == ';' {
 			fault.Detail = fault.Detail[2:]
 		}
@@ -275,7 +278,7 @@ func (n *Nemesis) typeCodes(types []string) (codes []byte) {
 
 func (n *Nemesis) ruleFor(f *Planned) rule.Rule {
 	r := rule.Rule{
-		Fault: f.ID, Action: f.Kind.nature().action, Links: f.links(n.names), Types: n.typeCodes(f.Types),
+		Fault: f.ID, Action: f.Kind.nature().action, Links: f.links(n.names), Types: n.typeCodes(f.Types), Paths: f.Paths,
 		Chance: f.Chance, Delay: f.Delay.Min + f.By.Min, Jitter: f.Jitter.Min, Rate: f.Rate + float64(f.Bandwidth),
 	}
 	if !f.Kind.onLinks() {
@@ -304,6 +307,7 @@ func (n *Nemesis) awaitTrigger(ctx context.Context, f Planned) (release func(), 
 	}
 	trap := agent.Trap{
 		Fault: f.ID, Sent: n.typeCodes(f.When.Sent), Sync: f.When.Syncing, Output: f.When.Prints,
+		Before: f.When.Before, After: f.When.After, Paths: f.When.Paths,
 		Skip: f.When.Skip, Within: f.When.Within.Min,
 	}
 	client := host.Agent()

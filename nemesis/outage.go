@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
-	"github.com/splitvote/splitvote/nemesis/agent"
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
 
@@ -25,7 +25,7 @@ type hostOutage struct {
 	holders atomic.Int32
 
 	mu           sync.Mutex
-	flipped      bool
+	damaged      bool
 	frozen, gone bool // the container
 }
 
@@ -36,15 +36,13 @@ func (o *hostOutage) begin(f *Planned) outcome {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	wasDown := idle(o.host.Name + " was down already")
-	if o.frozen || o.gone || f.Kind == BitFlip && alreadyHeld {
+	harm := harms[f.Kind]
+	if o.frozen || o.gone || harm > rule.CutPower && alreadyHeld {
 		return wasDown
 	}
 	var (
 		client = o.host.Agent()
-		seed   = o.nemesis.cfg.Seed<<24 + uint64(f.ID)<<8 + uint64(o.host.Index)
 		acted  = true
-		detail string
-		caveat *history.Doubt
 		err    error
 	)
 	switch {
@@ -56,15 +54,8 @@ func (o *hostOutage) begin(f *Planned) outcome {
 		acted, err = client.Stop(stopGrace)
 	case f.Kind == Pause:
 		acted, err = client.Pause()
-	case f.Kind == PowerLoss:
-		detail, err = client.CutPower(agent.PowerCut{Torn: f.Torn, Seed: seed})
-		caveat = o.unusedDisk()
-	case f.Kind == BitFlip:
-		if detail, err = client.FlipBit(seed); err == nil && detail == "" {
-			return idle(o.host.Name + " had no data")
-		} else if err == nil {
-			o.flipped, err = true, o.startServer()
-		}
+	case harm != 0:
+		return o.damage(harm, f)
 	default:
 		return outcome{} // a disk error acts through its rule, and the server stops by itself
 	}
@@ -73,10 +64,38 @@ func (o *hostOutage) begin(f *Planned) outcome {
 		return failed(fmt.Errorf("%s: %w", o.host.Name, err))
 	case !acted:
 		return wasDown
-	case detail != "":
-		return outcome{effect: confirmed.effect, detail: "; " + o.host.Name + ": " + detail, caveat: caveat}
 	}
 	return confirmed
+}
+
+var harms = map[Kind]rule.Harm{PowerLoss: rule.CutPower, BitFlip: rule.FlipBit, TruncateFile: rule.TruncateFile, RollbackFile: rule.RollBackFile, WipeDisk: rule.Wipe}
+
+// damage harms the disk. After a power cut the server stays down. After any other harm it is started, to meet that.
+func (o *hostOutage) damage(harm rule.Harm, f *Planned) outcome {
+	name, cfg := o.host.Name, &o.nemesis.cfg
+	done, err := o.host.Agent().Damage(rule.Damage{
+		Harm: harm, Paths: f.Paths, Torn: f.Torn, Keep: f.Keep, Seed: cfg.Seed<<24 + uint64(f.ID)<<8 + uint64(o.host.Index),
+	})
+	if err == nil && done.Detail == "" {
+		return idle(name + " had no such data")
+	}
+	result := outcome{effect: history.EffectConfirmed, detail: "; " + name + ": " + done.Detail}
+	if err == nil && harm == rule.Wipe && len(f.Paths) == 0 && cfg.Wiped != nil {
+		o.damaged, err = true, cfg.Wiped(o.host)
+	}
+	if err == nil && harm != rule.CutPower {
+		o.damaged, err = true, o.startServer()
+	}
+	if err != nil {
+		return failed(fmt.Errorf("%s: %w", name, err))
+	}
+	if harm == rule.CutPower {
+		result.caveat = o.unusedDisk()
+	}
+	for _, lost := range done.Losses {
+		result.losses = append(result.losses, history.Loss{Node: name, Path: lost.Path, What: lost.What, Unsynced: lost.Unsynced})
+	}
+	return result
 }
 
 // unusedDisk returns the caveat of a disk fault on a server that has never written there, or nil.
@@ -151,8 +170,8 @@ func (o *hostOutage) restore() (err error) {
 		o.frozen, o.gone = false, false
 		err = o.nemesis.conditions.arrive(o.host)
 	}
-	if err == nil && o.flipped {
-		o.flipped, err = false, o.host.Agent().RestoreBit()
+	if err == nil && o.damaged {
+		o.damaged, err = false, o.host.Agent().Repair()
 	}
 	if err != nil {
 		return err

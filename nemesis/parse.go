@@ -134,6 +134,7 @@ func (r reader) scheduleKeys() []key[Schedule] {
 			return err
 		}},
 		field("steps", "The steps, one after another.", stepsSchema, func(s *Schedule) *[]Step { return &s.Steps }, readList(r.step), nil),
+		field("filesystem", "What a power loss may take: all that POSIX allows, or only what ext4 can lose.", enumSchema(filesystems), func(s *Schedule) *Filesystem { return &s.Filesystem }, wordFrom("filesystem", filesystems), nil),
 		field("max_down", "The most nodes that may be dead, paused or without a working disk at once.", countSchema, func(s *Schedule) *int { return &s.MaxDown }, wholeFrom(1), nil),
 	}
 }

@@ -24,6 +24,8 @@ type Plan struct {
 	Time    Span      `json:"time"`
 	Nodes   []string  `json:"nodes"`
 	Faults  []Planned `json:"faults"`
+	// Filesystem is Posix if it is empty.
+	Filesystem Filesystem `json:"filesystem,omitempty"`
 	// LeftOut says what of the schedule is not in the plan, and why.
 	LeftOut []string `json:"left_out,omitempty"`
 }
@@ -54,6 +56,9 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 
 // For returns the plan for a target, or says which of its faults that cannot take.
 func (p *Plan) For(target Target) (*Plan, error) {
+	if err := p.Filesystem.Validate(); err != nil {
+		return nil, fmt.Errorf("the plan: %w", err)
+	}
 	fitted := *p
 	fitted.Nodes, fitted.Faults = target.Nodes, slices.Clone(p.Faults)
 	for i := range fitted.Faults {
@@ -108,7 +113,11 @@ func (f *Fault) options(omit ...string) []string {
 // YAML returns a schedule file that gives this very plan with any seed.
 func (p *Plan) YAML() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "version: %d\nsteps:", ScheduleVersion)
+	fmt.Fprintf(&text, "version: %d\n", ScheduleVersion)
+	if p.Filesystem != "" && p.Needs()&NeedDisk != 0 {
+		fmt.Fprintf(&text, "filesystem: %s\n", p.Filesystem)
+	}
+	text.WriteString("steps:")
 	if len(p.Faults) == 0 {
 		return text.String() + " []\n"
 	}

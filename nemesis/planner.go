@@ -23,12 +23,16 @@ func (s *Schedule) Plan(target Target, seed uint64, length time.Duration) (*Plan
 	if s.MaxDown < 0 {
 		return nil, s.source.errorf("max_down", "max_down must not be negative")
 	}
+	filesystem := cmp.Or(s.Filesystem, target.Filesystem)
+	if err := filesystem.Validate(); err != nil {
+		return nil, s.source.errorf("filesystem", "%w", err)
+	}
 	steps, err := target.checked(s.Steps)
 	if err != nil {
 		return nil, err
 	}
 	p := &planner{
-		Plan:   Plan{Format: PlanFormat, Version: PlanVersion, Seed: seed, Time: Exactly(length), Nodes: target.Nodes, Faults: []Planned{}},
+		Plan:   Plan{Format: PlanFormat, Version: PlanVersion, Seed: seed, Time: Exactly(length), Nodes: target.Nodes, Faults: []Planned{}, Filesystem: filesystem},
 		target: target, maxDown: s.MaxDown, length: length, random: rand.New(rand.NewPCG(seed, 0x5eed)), asked: hasFault(steps),
 	}
 	if _, err := p.sequence(steps, 0); err != nil {

@@ -3,7 +3,11 @@
 // happened and records it. docs/schedules.md shows every fault.
 package nemesis
 
-import "time"
+import (
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
+)
 
 // ScheduleVersion is the schedule format that this release reads.
 const ScheduleVersion = 1
@@ -13,9 +17,27 @@ type Schedule struct {
 	// MaxDown caps the nodes that are dead, paused or without a working disk at once. 0 is no cap.
 	MaxDown int
 	Steps   []Step
+	// Filesystem says what a power loss may take. The default is the system's, or else Posix.
+	Filesystem Filesystem
 
 	source source
 }
+
+// Filesystem is a set of rules for what survives a power loss. docs/disks.md has them.
+type Filesystem string
+
+// The file systems.
+const (
+	Posix Filesystem = "posix" // loses all that the standard allows
+	Ext4  Filesystem = "ext4"  // loses only what ext4 can, with its default options
+)
+
+var filesystems = []Filesystem{Ext4, Posix}
+
+// DiskOp is a kind of operation on a file: write, sync, create, rename, truncate or remove.
+type DiskOp = rule.DiskOp
+
+var diskOps = []DiskOp{rule.OpWrite, rule.OpSync, rule.OpCreate, rule.OpRename, rule.OpTruncate, rule.OpRemove}
 
 // Step is one of: a fault, a wait, or a block of further steps or of random faults.
 type Step struct {
@@ -73,6 +95,10 @@ type Fault struct {
 
 	Container bool `json:"container,omitempty"`
 	Torn      bool `json:"torn,omitempty"`
+	// Paths has a disk fault act only on the files that one of these patterns fits.
+	Paths []string `json:"paths,omitempty"`
+	// Keep leaves damage in place when the fault ends, for the cluster to repair.
+	Keep bool `json:"keep,omitempty"`
 
 	By       Span    `json:"by,omitzero"`
 	Backward bool    `json:"backward,omitempty"`
@@ -82,10 +108,13 @@ type Fault struct {
 }
 
 // Trigger holds a fault back until something happens on a node. Set one of
-// Sent, Syncing and Prints.
+// Sent, Syncing, Before, After and Prints.
 type Trigger struct {
 	Sent    []string `json:"sent,omitempty"`    // a message of one of these types has left
 	Syncing bool     `json:"syncing,omitempty"` // an fsync has begun
+	Before  DiskOp   `json:"before,omitempty"`  // this operation is about to happen
+	After   DiskOp   `json:"after,omitempty"`   // it has happened, and has not returned
+	Paths   []string `json:"paths,omitempty"`   // for those three: on a file that one of these patterns fits
 	Prints  string   `json:"prints,omitempty"`  // a line of output matches this regular expression
 	Skip    int      `json:"skip,omitempty"`    // so many occurrences pass first
 	Node    string   `json:"node,omitempty"`    // where; by default the fault's first node

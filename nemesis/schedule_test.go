@@ -143,7 +143,7 @@ func TestPresets(t *testing.T) {
 			g.Expect(mustPlan(g, text, seed)).To(Equal(plan))
 			var outages []outage
 			for i, f := range plan.Faults {
-				seen[f.Kind] = seen[f.Kind] || name == "everything"
+				seen[f.Kind] = seen[f.Kind] || name == "everything" || name == "damage"
 				g.Expect(f.At.Min + f.For.Min).To(BeNumerically("<=", 20*time.Second))
 				for _, node := range f.Nodes[:len(f.Nodes)*countTrue(f.Kind.nature().down)] {
 					outages = append(outages, outage{node, f.At.Min, f.end()})
@@ -161,7 +161,7 @@ func TestPresets(t *testing.T) {
 		}
 	}
 	for _, kind := range Kinds() {
-		g.Expect(seen[kind]).To(BeTrue(), "everything has %s", kind)
+		g.Expect(seen[kind]).To(BeTrue(), "everything or damage has %s", kind)
 	}
 }
 
@@ -174,6 +174,45 @@ func TestAnImprovisedScheduleSuitsAnyTarget(t *testing.T) {
 			g.Expect(len(plan.Faults) + len(plan.LeftOut)).NotTo(BeZero())
 			g.Expect(plan.For(target)).To(Equal(plan))
 		}
+	}
+}
+
+func TestAHuntSparesAVariantAndDoesOnlyTheDamageThatIsEndured(t *testing.T) {
+	g, target, drawn := NewWithT(t), five, map[string]bool{}
+	target.Spared, target.Endures = []Kind{PowerLoss.With("torn"), Partition.With("one-way")}, []Kind{TruncateFile.With("keep")}
+	for seed := range uint64(100) {
+		plan, err := Improvise(rand.New(rand.NewPCG(seed, 0)), target, 100*time.Millisecond).Plan(target, seed, 2*time.Second)
+		g.Expect(err).NotTo(HaveOccurred())
+		damaged := map[string]bool{}
+		for _, f := range plan.Faults {
+			g.Expect(f.Torn || f.Shape == OneWay || f.Kind == WipeDisk || f.Kind == RollbackFile).To(BeFalse(), "%+v", f)
+			if drawn[string(f.Kind)] = true; f.Kind == TruncateFile {
+				g.Expect(f.Keep).To(BeTrue())
+				damaged[f.Nodes[0]] = true
+			}
+		}
+		g.Expect(len(damaged)).To(BeNumerically("<=", 1))
+	}
+	g.Expect(drawn).To(And(HaveKey("power-loss"), HaveKey("partition"), HaveKey("truncate-file")))
+	g.Expect(PowerLoss.With("tron").Validate()).To(MatchError(ContainSubstring("use one of torn, paths, when")))
+}
+
+func TestTheFilesystemAndPathsGoIntoThePlan(t *testing.T) {
+	g := NewWithT(t)
+	plan := mustPlan(g, `{filesystem: EXT4, steps: [{fault: power-loss, paths: "*.wal, snap/*", when: {After: Rename, paths: ["[a-z]*"]}}]}`, 1)
+	g.Expect(plan.Filesystem).To(Equal(Ext4))
+	g.Expect(plan.Faults[0].Fault).To(And(HaveField("Paths", []string{"*.wal", "snap/*"}), HaveField("When.After", DiskOp("rename"))))
+	g.Expect(mustPlan(g, plan.YAML(), 1)).To(Equal(plan))
+	for text, cause := range map[string]string{
+		"{filesystem: xfs, steps: []}":                               `unknown filesystem "xfs"`,
+		"steps: [{fault: bit-flip, paths: /var/data}]":               "relative to the data directory",
+		"steps: [{fault: bit-flip, paths: 'a[b'}]":                   "is malformed",
+		"steps: [{fault: kill, paths: a}]":                           "paths does not apply to kill",
+		"steps: [{fault: kill, when: {prints: a, paths: b}}]":        "paths goes with",
+		"steps: [{fault: kill, when: {before: open}}]":               `unknown operation "open"`,
+		"steps: [{fault: kill, when: {before: write, after: sync}}]": "exactly one of",
+	} {
+		g.Expect(planText(text, 1)).Error().To(MatchError(And(HavePrefix("f.yaml:1:"), ContainSubstring(cause))))
 	}
 }
 

@@ -1,6 +1,7 @@
 package nemesis
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -39,6 +40,9 @@ func (f *Fault) glyph() (glyph byte, meaning string) {
 func (p *Plan) Draw(w io.Writer) error {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d faults in %s, seed %d\n\n", len(p.Faults), p.Time, p.Seed)
+	if p.Needs()&NeedDisk != 0 {
+		fmt.Fprintf(&text, "filesystem: %s\n\n", cmp.Or(p.Filesystem, Posix))
+	}
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	if len(p.Faults) > 0 {
 		p.drawLanes(table)

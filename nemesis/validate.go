@@ -3,7 +3,9 @@ package nemesis
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,8 +18,12 @@ type Target struct {
 	RMs          []string
 	MessageTypes []string
 	CustomFaults []string
-	// Spared lists the kinds that the system does not claim to survive. Improvise leaves them out.
+	// Spared lists the kinds and variants that the system does not claim to survive. Improvise leaves them out.
 	Spared []Kind
+	// Endures lists the damage that it claims to repair. Improvise draws only that.
+	Endures []Kind
+	// Filesystem is for a schedule that names none.
+	Filesystem Filesystem
 	// Lacks says, for each need that the runtime or the system cannot meet, why.
 	Lacks map[Need]string
 }
@@ -140,7 +146,7 @@ func (t *Target) checkFault(f *Fault) (err error) {
 	if why != "" && !f.Optional {
 		return f.source.errorf("fault", "%s cannot be injected here: %s. Add `optional: true` to have it left out", f.label(), why)
 	}
-	for _, check := range []func(*Fault) (string, error){t.checkNodes, checkNumbers, t.checkShape, t.checkTrigger} {
+	for _, check := range []func(*Fault) (string, error){t.checkNodes, checkNumbers, checkPaths, t.checkShape, t.checkTrigger} {
 		if key, err := check(f); err != nil {
 			return f.source.errorf(key, "%w", err)
 		}
@@ -195,6 +201,28 @@ func checkNumbers(f *Fault) (key string, err error) {
 	return "", checkSpans(f.For, f.Flap, f.Delay, f.Jitter, f.By)
 }
 
+func checkPaths(f *Fault) (key string, err error) { return "paths", checkPatterns(f.Paths) }
+
+func checkPatterns(patterns []string) error {
+	for _, pattern := range patterns {
+		if _, err := path.Match(pattern, ""); err != nil {
+			return fmt.Errorf("the pattern %q is malformed: it takes *, ? and [a-z]", pattern)
+		}
+		if !fs.ValidPath(pattern) || strings.Contains(pattern, "**") {
+			return fmt.Errorf("the pattern %q fits no path: write it relative to the data directory, such as *.wal or snap/*; a directory stands for all that it holds", pattern)
+		}
+	}
+	return nil
+}
+
+// Validate says what is wrong with a file system's name. None is fine.
+func (f Filesystem) Validate() error {
+	if f != "" && !slices.Contains(filesystems, f) {
+		return fmt.Errorf("unknown filesystem %q: use ext4 or posix", f)
+	}
+	return nil
+}
+
 func (t *Target) checkShape(f *Fault) (key string, err error) {
 	if f.Direction != "" {
 		if f.Direction, err = choose("direction", f.Direction, directions); err != nil {
@@ -230,8 +258,21 @@ func (t *Target) checkTrigger(f *Fault) (key string, err error) {
 	}
 	w := new(*f.When)
 	f.When = w
-	if countTrue(len(w.Sent) > 0, w.Syncing, w.Prints != "") != 1 || w.Skip < 0 {
-		return "when", errors.New("when takes exactly one of sent, syncing and prints")
+	if countTrue(len(w.Sent) > 0, w.Syncing, w.Before != "", w.After != "", w.Prints != "") != 1 || w.Skip < 0 {
+		return "when", errors.New("when takes exactly one of sent, syncing, before, after and prints")
+	}
+	if len(w.Paths) > 0 && !w.onDisk() {
+		return "when", errors.New("paths goes with syncing, before or after")
+	}
+	for _, op := range []*DiskOp{&w.Before, &w.After} {
+		if *op != "" {
+			if *op, err = choose("operation", *op, diskOps); err != nil {
+				return "when", err
+			}
+		}
+	}
+	if err := checkPatterns(w.Paths); err != nil {
+		return "when", err
 	}
 	if _, err := regexp.Compile(w.Prints); err != nil {
 		return "when", err

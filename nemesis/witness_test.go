@@ -111,6 +111,8 @@ func (w *witness) obey(words []string) (string, error) {
 	case "read":
 		content, err := os.ReadFile(filepath.Join(w.dir, "file"))
 		return string(content), err
+	case "grow":
+		return "ok", w.write(strings.Repeat("x", 5000), true)
 	case "write", "sync":
 		return "ok", w.write(words[1], words[0] == "sync")
 	}

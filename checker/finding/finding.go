@@ -22,6 +22,8 @@ type Anomaly struct {
 	Events []Event `json:"events,omitempty"`
 	// Cycle is set where the witness is a cycle of dependencies.
 	Cycle []Edge `json:"cycle,omitempty"`
+	// Notes say what power losses before it had taken.
+	Notes []string `json:"notes,omitempty"`
 	// Log is what the nodes printed at about that time, or of that transaction.
 	Log []LogLine `json:"log,omitempty"`
 	// Suspects, while a data anomaly is being explained, are the writes that it may have seen in part.

@@ -37,8 +37,20 @@ type Fault struct {
 	Scripted bool          `json:"scripted,omitempty"`
 	Effect   Effect        `json:"effect,omitempty"`
 	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed
+	// Losses says what a power loss took, up to a few paths for each node.
+	Losses []Loss `json:"losses,omitempty"`
 	// Caveat is set where the fault took effect and still could not test what it is for.
 	Caveat *Doubt `json:"caveat,omitempty"`
+}
+
+// Loss is what a power loss did to one path in a node's data directory.
+type Loss struct {
+	Node string `json:"node"`
+	Path string `json:"path"`
+	What string `json:"what"` // a phrase that follows the path, such as "is gone"
+	// Unsynced is set where posix took what ext4 would have kept. It is the file
+	// or, with a slash at its end, the directory that the server did not sync.
+	Unsynced string `json:"unsynced,omitempty"`
 }
 
 // Phase is the value of the line that begins a phase.

@@ -87,6 +87,8 @@ func (r *Run) DescribeClient() string {
 type Plan struct {
 	Faults int           `json:"faults"`
 	Time   time.Duration `json:"time"` // the length of the faults phase
+	// Filesystem is set if the plan has faults of the disk.
+	Filesystem string `json:"filesystem,omitempty"`
 	// LeftOut says what of the schedule is not in the plan, and why.
 	LeftOut []string `json:"left_out,omitempty"`
 }

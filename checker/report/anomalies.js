@@ -11,6 +11,7 @@ function showAnomaly(index) {
     html("h3", {}, a.cycle ? `${a.kind}: ${a.txn} would have to come before itself` : a.explanation),
     html("p", {}, html("strong", {}, `The rule (${a.property}): `), data.properties.find(p => p.name === a.property)?.rule ?? ""),
     html("p", { class: "quiet" }, html("a", { href: `#anomaly-${index + 1}` }, `Anomaly ${index + 1}`), ` of the ${data.anomalies.length} listed `, timed && around),
+    a.notes && html("ul", { class: "losses" }, a.notes.map(note => html("li", {}, note[0].toUpperCase() + note.slice(1) + "."))),
     a.cycle && drawCycle(a.cycle),
     a.porcupineTail !== undefined && drawPorcupine(a.porcupineTail),
     data.totals && a.property.startsWith("bank-") && drawTotals(a),

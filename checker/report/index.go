@@ -24,9 +24,12 @@ type Run struct {
 	Headline string          `json:"headline"`
 	System   string          `json:"system"`
 	Model    string          `json:"model"`
-	Stats    checker.Stats   `json:"stats"`
-	After    time.Duration   `json:"after"`            // from the start of the first run to the end of this one
-	Report   string          `json:"report,omitempty"` // relative to the index; empty if the run was not kept
+	// Filesystem is the run's, if it had faults of the disk. Needs is as checker.Result.NeedsFilesystem.
+	Filesystem string        `json:"filesystem,omitempty"`
+	Needs      string        `json:"needs,omitempty"`
+	Stats      checker.Stats `json:"stats"`
+	After      time.Duration `json:"after"`            // from the start of the first run to the end of this one
+	Report     string        `json:"report,omitempty"` // relative to the index; empty if the run was not kept
 }
 
 // WriteIndex writes the page that lists runs by verdict and kind of failure.

@@ -10,6 +10,7 @@ import (
 	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/cmd/splitvote/internal/pack"
 	"github.com/splitvote/splitvote/examples/paxoscommit"
+	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/agent/local"
 )
 
@@ -26,15 +27,16 @@ type huntCommand struct {
 	Out         string        `placeholder:"DIR" help:"Where the index page and the failing runs go (default: a new directory under splitvote-runs)."`
 	output
 
-	Protocol string        `group:"Hold fixed" enum:",paxos,faster,2pc" default:"" placeholder:"PROTOCOL" help:"paxos, faster or 2pc."`
-	Nodes    int           `group:"Hold fixed" placeholder:"N" help:"The number of nodes."`
-	F        *int          `group:"Hold fixed" name:"f" placeholder:"F" help:"How many coordinators may fail."`
-	Survive  *int          `group:"Hold fixed" placeholder:"K" help:"How many coordinators stay dead in the degraded phase."`
-	Workload string        `group:"Hold fixed" enum:",commit,bank,append,register" default:"" placeholder:"WORKLOAD" help:"commit, bank, append or register."`
-	Clients  *int          `group:"Hold fixed" placeholder:"N" help:"Concurrent clients."`
-	Schedule string        `group:"Hold fixed" placeholder:"PRESET|FILE" help:"What the nemesis may do."`
-	Time     time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"The length of each run's faults phase."`
-	Timeout  time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"How long an RM is in doubt before it asks for a new ballot."`
+	Protocol   string        `group:"Hold fixed" enum:",paxos,faster,2pc" default:"" placeholder:"PROTOCOL" help:"paxos, faster or 2pc."`
+	Nodes      int           `group:"Hold fixed" placeholder:"N" help:"The number of nodes."`
+	F          *int          `group:"Hold fixed" name:"f" placeholder:"F" help:"How many coordinators may fail."`
+	Survive    *int          `group:"Hold fixed" placeholder:"K" help:"How many coordinators stay dead in the degraded phase."`
+	Workload   string        `group:"Hold fixed" enum:",commit,bank,append,register" default:"" placeholder:"WORKLOAD" help:"commit, bank, append or register."`
+	Clients    *int          `group:"Hold fixed" placeholder:"N" help:"Concurrent clients."`
+	Schedule   string        `group:"Hold fixed" placeholder:"PRESET|FILE" help:"What the nemesis may do."`
+	Filesystem string        `group:"Hold fixed" enum:",ext4,posix" default:"" placeholder:"NAME" help:"ext4 or posix (default: ext4, and posix for the last fifth of the budget)."`
+	Time       time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"The length of each run's faults phase."`
+	Timeout    time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"How long an RM is in doubt before it asks for a new ballot."`
 }
 
 func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
@@ -69,7 +71,9 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 		// Without data, only a no vote shows that the restart lost an RM's work.
 		run.Clients, run.Timeout, run.NoVotes = cmp.Or(c.Clients, new(64)), cmp.Or(c.Timeout, 180*time.Millisecond), new(0.3)
 	}
+	run.Filesystem = c.Filesystem
 	test, err := run.test()
+	test.System.Filesystem = nemesis.Filesystem(c.Filesystem)
 	if test.Time = c.Time; c.Schedule == "" {
 		test.Schedule = nil
 	}

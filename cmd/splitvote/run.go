@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -25,10 +26,11 @@ type shapeFlags struct {
 // planFlags are all that a plan depends on.
 type planFlags struct {
 	shapeFlags
-	Nodes    int           `default:"5" help:"The number of nodes."`
-	Schedule string        `default:"default" placeholder:"PRESET|FILE" help:"What the nemesis may do; see plan --presets."`
-	Seed     *uint64       `placeholder:"N" help:"Decides the plan and the transactions (default: random)."`
-	Time     time.Duration `default:"20s" help:"The length of the faults phase."`
+	Nodes      int           `default:"5" help:"The number of nodes."`
+	Schedule   string        `default:"default" placeholder:"PRESET|FILE" help:"What the nemesis may do; see plan --presets."`
+	Seed       *uint64       `placeholder:"N" help:"Decides the plan and the transactions (default: random)."`
+	Time       time.Duration `default:"20s" help:"The length of the faults phase."`
+	Filesystem string        `enum:",ext4,posix" default:"" placeholder:"NAME" help:"What a power loss may take: ext4 or posix (default: the schedule's, or posix)."`
 }
 
 func (f *planFlags) resolve() (opts paxoscommit.Options, schedule *nemesis.Schedule, err error) {
@@ -44,7 +46,9 @@ func (f *planFlags) resolve() (opts paxoscommit.Options, schedule *nemesis.Sched
 	if opts.Protocol, err = protocol.ParseProtocol(f.Protocol); err != nil {
 		return opts, nil, err
 	}
-	schedule, err = nemesis.Load(f.Schedule)
+	if schedule, err = nemesis.Load(f.Schedule); err == nil {
+		schedule.Filesystem = cmp.Or(nemesis.Filesystem(f.Filesystem), schedule.Filesystem)
+	}
 	return opts, schedule, err
 }
 

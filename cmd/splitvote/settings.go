@@ -22,7 +22,7 @@ const settingsFormat, settingsVersion = "splitvote-settings", 1
 
 // settings leaves the schedule out: the plan stands for it, and its file may be gone.
 func (c *runCommand) settings() json.RawMessage {
-	text, _ := json.Marshal(settings{settingsFormat, settingsVersion, changedFlags(c, "out", "json", "schedule", "time")})
+	text, _ := json.Marshal(settings{settingsFormat, settingsVersion, changedFlags(c, "out", "json", "schedule", "time", "filesystem")})
 	return text
 }
 

@@ -57,6 +57,8 @@ type Setup struct {
 	Routes  []Route
 	Framing *rule.Framing
 	Disk    bool   // serve the data directory through FUSE
+	Ext4    bool   // the disk loses only what ext4 can
+	KeepOld bool   // the disk keeps earlier states of its files
 	DataDir string // the default is in the agent's directory
 	User    string // whom an agent that is root runs commands as: a name or a uid, and perhaps ":" and a group
 }
@@ -97,18 +99,28 @@ type Exit struct {
 // Trap freezes the server the moment that something happens, so that a fault
 // can follow before anything else does.
 type Trap struct {
-	Fault  int
-	Sent   []byte // a message of one of these types has left
-	Sync   bool   // an fsync has begun
-	Output string // a line matches this regular expression
-	Skip   int    // so many occurrences pass first
-	Within time.Duration
+	Fault int
+	Sent  []byte // a message of one of these types has left
+	Sync  bool   // short for Before: rule.OpSync
+	// Before or After is an operation on one of Paths.
+	Before, After rule.DiskOp
+	Paths         rule.Paths
+	Output        string // a line matches this regular expression
+	Skip          int    // so many occurrences pass first
+	Within        time.Duration
 }
 
 // PowerCut describes a loss of power.
 type PowerCut struct {
 	Torn bool // keep a random part of what was not synced
 	Seed uint64
+}
+
+// File is a copy of one in the data directory.
+type File struct {
+	Path string
+	Size int64
+	Data []byte // left out if it is beyond the limit
 }
 
 // None is the argument or the answer of a call that has none.

@@ -123,18 +123,34 @@ func (c *Client) Await(trap Trap) (sprang bool, err error) {
 // Release ends the fault's trap, sprung or not.
 func (c *Client) Release(fault int) error { return order(c, "Release", fault) }
 
-// CutPower kills the server, discards what it had not synced, and says what that was.
-func (c *Client) CutPower(cut PowerCut) (string, error) { return call[string](c, "CutPower", cut, 0) }
+// Damage kills the server, harms its disk, and says how.
+func (c *Client) Damage(damage rule.Damage) (rule.Damaged, error) {
+	return call[rule.Damaged](c, "Damage", damage, 0)
+}
+
+// Repair kills the server and undoes the last Damage, unless that was to be kept or has been overwritten.
+func (c *Client) Repair() error { return order(c, "Repair", None{}) }
+
+// CutPower is Damage with rule.CutPower.
+func (c *Client) CutPower(cut PowerCut) (string, error) {
+	done, err := c.Damage(rule.Damage{Harm: rule.CutPower, Torn: cut.Torn, Seed: cut.Seed})
+	return done.Detail, err
+}
+
+// FlipBit is Damage with rule.FlipBit.
+func (c *Client) FlipBit(seed uint64) (string, error) {
+	done, err := c.Damage(rule.Damage{Harm: rule.FlipBit, Seed: seed})
+	return done.Detail, err
+}
+
+// RestoreBit is Repair.
+func (c *Client) RestoreBit() error { return c.Repair() }
 
 // DiskWritten reports whether the server has ever written to a file in its data directory.
 func (c *Client) DiskWritten() (bool, error) { return call[bool](c, "DiskWritten", None{}, 0) }
 
-// FlipBit kills the server, flips a bit in one of its files, and says which. It
-// returns "" if there is no data.
-func (c *Client) FlipBit(seed uint64) (string, error) { return call[string](c, "FlipBit", seed, 0) }
-
-// RestoreBit kills the server and puts the bit back, unless it was overwritten.
-func (c *Client) RestoreBit() error { return order(c, "RestoreBit", None{}) }
+// Data lists the files in the data directory, and copies the smallest, up to so many bytes in all.
+func (c *Client) Data(limit int64) ([]File, error) { return call[[]File](c, "Data", limit, 0) }
 
 // Output waits for the next of the server's output, for as long as the connection lasts.
 func (c *Client) Output() (pieces []Output, err error) {

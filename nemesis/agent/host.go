@@ -62,7 +62,8 @@ func newHost(ctx context.Context, dir string) *host {
 func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
-	h.setup, prepared.DataDir = setup, cmp.Or(setup.DataDir, filepath.Join(h.dir, dataDir))
+	setup.DataDir = cmp.Or(setup.DataDir, filepath.Join(h.dir, dataDir))
+	h.setup, prepared.DataDir = setup, setup.DataDir
 	if h.user, err = credentialOf(setup.User); err != nil {
 		return prepared, err
 	}
@@ -86,8 +87,8 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 		}
 	}
 	if setup.Disk {
-		h.disk, err = disk.Mount(filepath.Join(h.dir, storeDir), prepared.DataDir, disk.Hooks{
-			Syncing: h.traps.syncing,
+		h.disk, err = disk.Mount(filepath.Join(h.dir, storeDir), prepared.DataDir, disk.Options{
+			Ext4: setup.Ext4, KeepOld: setup.KeepOld, Watching: h.traps.watching, Event: h.traps.onDisk,
 			Failing: func() {
 				if p := h.process.Load(); p != nil {
 					p.provoked.Store(true)
@@ -120,9 +121,11 @@ func (h *host) start(cmd Command) (started bool, err error) {
 		return false, errors.New("no server to start")
 	}
 	if h.disk != nil {
-		h.disk.Serve()
+		if err := h.disk.Serve(); err != nil {
+			return false, err
+		}
 	}
-	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Flipped(), h.output, &h.traps)
+	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Damaged(), h.output, &h.traps)
 	h.process.Store(p)
 	return err == nil, err
 }
@@ -185,14 +188,14 @@ func (h *host) pause() (paused bool, err error) {
 }
 
 // whileDead kills the server and changes its disk.
-func (h *host) whileDead(change func(*disk.Disk) (string, error)) (string, error) {
+func (h *host) whileDead(change func(*disk.Disk) error) error {
 	h.life.Lock()
 	defer h.life.Unlock()
 	if h.disk == nil {
-		return "", errors.New("this host was set up without the disk")
+		return errors.New("this host was set up without the disk")
 	}
 	if _, err := h.killLocked(); err != nil {
-		return "", err
+		return err
 	}
 	return change(h.disk)
 }

@@ -85,23 +85,22 @@ func (s *service) Release(fault int, _ *None) error {
 	return nil
 }
 
-func (s *service) CutPower(cut PowerCut, detail *string) (err error) {
-	*detail, err = s.h.whileDead(func(d *disk.Disk) (string, error) { return d.CutPower(cut.Torn, cut.Seed) })
-	return err
+func (s *service) Damage(damage rule.Damage, done *rule.Damaged) error {
+	return s.h.whileDead(func(d *disk.Disk) (err error) {
+		*done, err = d.Damage(damage)
+		return err
+	})
 }
+
+func (s *service) Repair(_ None, _ *None) error { return s.h.whileDead((*disk.Disk).Repair) }
 
 func (s *service) DiskWritten(_ None, written *bool) error {
 	*written = s.h.disk != nil && s.h.disk.Written()
 	return nil
 }
 
-func (s *service) FlipBit(seed uint64, detail *string) (err error) {
-	*detail, err = s.h.whileDead(func(d *disk.Disk) (string, error) { return d.FlipBit(seed) })
-	return err
-}
-
-func (s *service) RestoreBit(_ None, _ *None) error {
-	_, err := s.h.whileDead(func(d *disk.Disk) (string, error) { return "", d.RestoreBit() })
+func (s *service) Data(limit int64, files *[]File) (err error) {
+	*files, err = s.h.copyData(limit)
 	return err
 }
 

@@ -7,6 +7,9 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
 // maxFreeze frees a server whose harness has forgotten it.
@@ -33,6 +36,9 @@ type trap struct {
 
 // await arms a trap, and reports whether it sprang in time.
 func (ts *traps) await(spec Trap) (sprang bool, err error) {
+	if spec.Sync {
+		spec.Before = rule.OpSync
+	}
 	t := &trap{Trap: spec, fired: make(chan struct{}), released: make(chan struct{})}
 	if spec.Output != "" {
 		if t.pattern, err = regexp.Compile(spec.Output); err != nil {
@@ -100,9 +106,17 @@ func (ts *traps) printed(lines []byte) {
 	}
 }
 
-// syncing holds an fsync that springs a trap, and reports whether it may still happen.
-func (ts *traps) syncing() bool {
-	t := ts.spring(func(t *trap) bool { return t.Sync })
+func (ts *traps) watching() bool { return ts.armed.Load() > 0 }
+
+// onDisk holds an operation that springs a trap, and reports whether the server is still alive.
+func (ts *traps) onDisk(event disk.Event) bool {
+	t := ts.spring(func(t *trap) bool {
+		awaited := t.Before
+		if event.After {
+			awaited = t.After
+		}
+		return awaited == event.Op && slices.ContainsFunc(event.Paths, t.Paths.Match)
+	})
 	if t == nil {
 		return true
 	}
@@ -122,7 +136,7 @@ func (ts *traps) release(fault int) {
 }
 
 // signalled ends the sprung trap, if any, once the server has been sent its
-// signal. A process cannot die or stop while its fsync is held.
+// signal. A process cannot die or stop while an operation on its disk is held.
 func (ts *traps) signalled(died bool) { ts.end(func(*trap) bool { return true }, died) }
 
 func (ts *traps) end(matches func(*trap) bool, died bool) {

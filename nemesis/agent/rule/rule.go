@@ -29,9 +29,9 @@ const (
 	Reorder   // the same, and Delay: the most by which the message is late
 	Hold      // as Drop; the messages go on when the rule ends
 
-	SlowSync // Nodes, Delay
-	FailSync // Nodes
-	FullDisk // Nodes
+	SlowSync // Nodes, Paths, Delay
+	FailSync // Nodes, Paths
+	FullDisk // Nodes, Paths
 
 	ClockOffset // Nodes, Delay: while the rule lasts
 	ClockJump   // Nodes, Delay: for good
@@ -47,6 +47,7 @@ type Rule struct {
 	Action Action
 	Links  []Link
 	Nodes  []string
+	Paths  Paths
 	Types  []byte // message types; none means all
 	Chance float64
 	Delay  time.Duration

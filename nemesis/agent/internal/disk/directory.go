@@ -8,6 +8,8 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
 // The kernel has checked what it can before these are called: that a new name
@@ -16,6 +18,7 @@ var _ interface {
 	fs.NodeLookuper
 	fs.NodeOpendirHandler
 	fs.NodeCreater
+	fs.NodeTmpfiler
 	fs.NodeMkdirer
 	fs.NodeMknoder
 	fs.NodeSymlinker
@@ -41,8 +44,17 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (chi
 	return child, errno
 }
 
+// editing is locked, for an operation on names that a trigger can wait for.
+func (n *node) editing(op rule.DiskOp, operation func(s *store, dir *inode) syscall.Errno, names ...target) syscall.Errno {
+	return n.disk.watched(op, func() syscall.Errno { return n.locked(operation) }, names...)
+}
+
+// add makes an inode, under a name unless that is empty. Of all kinds, only a directory takes space at once.
 func (n *node) add(ctx context.Context, name string, mode uint32, out *fuse.EntryOut, fill func(*inode)) (child *fs.Inode, errno syscall.Errno) {
-	errno = n.growing(func(s *store, _ *inode) syscall.Errno {
+	errno = n.editing(rule.OpCreate, func(s *store, _ *inode) syscall.Errno {
+		if mode&syscall.S_IFMT == syscall.S_IFDIR && n.full(name) {
+			return syscall.ENOSPC
+		}
 		var owner fuse.Owner
 		if caller, known := fuse.FromContext(ctx); known {
 			owner = caller.Owner
@@ -51,16 +63,24 @@ func (n *node) add(ctx context.Context, name string, mode uint32, out *fuse.Entr
 		if fill != nil {
 			fill(s.Inodes[ino])
 		}
-		s.change(edit{n.ino, name, ino})
+		if s.Inodes[ino].Parent = n.ino; name != "" {
+			s.change(edit{n.ino, name, ino})
+		}
 		child = n.child(ctx, s, ino, out)
 		return fs.OK
-	})
+	}, target{n.ino, name})
 	return child, errno
+}
+
+func (n *node) Tmpfile(ctx context.Context, flags, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
+	child, file, fuseFlags, errno := n.Create(ctx, "", flags, mode, out)
+	out.Nlink = 1 // the kernel takes that one away
+	return child, file, fuseFlags, errno
 }
 
 func (n *node) Create(ctx context.Context, name string, _, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
 	child, errno := n.add(ctx, name, mode|syscall.S_IFREG, out, func(in *inode) { in.handles++ })
-	return child, &handle{}, 0, errno
+	return child, &handle{}, fuse.FOPEN_KEEP_CACHE, errno
 }
 
 func (n *node) Mkdir(ctx context.Context, name string, mode uint32, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
@@ -72,22 +92,22 @@ func (n *node) Mknod(ctx context.Context, name string, mode, _ uint32, out *fuse
 	return n.add(ctx, name, mode, out, nil)
 }
 
-func (n *node) Symlink(ctx context.Context, target, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
-	return n.add(ctx, name, syscall.S_IFLNK|0o777, out, func(in *inode) { in.Target = target })
+func (n *node) Symlink(ctx context.Context, to, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	return n.add(ctx, name, syscall.S_IFLNK|0o777, out, func(in *inode) { in.Target = to })
 }
 
-func (n *node) Link(ctx context.Context, target fs.InodeEmbedder, name string, out *fuse.EntryOut) (child *fs.Inode, errno syscall.Errno) {
-	errno = n.growing(func(s *store, _ *inode) syscall.Errno {
-		ino := target.EmbeddedInode().StableAttr().Ino
+func (n *node) Link(ctx context.Context, existing fs.InodeEmbedder, name string, out *fuse.EntryOut) (child *fs.Inode, errno syscall.Errno) {
+	errno = n.editing(rule.OpCreate, func(s *store, _ *inode) syscall.Errno {
+		ino := existing.EmbeddedInode().StableAttr().Ino
 		s.change(edit{n.ino, name, ino})
 		child = n.child(ctx, s, ino, out)
 		return fs.OK
-	})
+	}, target{n.ino, name})
 	return child, errno
 }
 
 func (n *node) Unlink(_ context.Context, name string) syscall.Errno {
-	return n.locked(func(s *store, dir *inode) syscall.Errno {
+	return n.editing(rule.OpRemove, func(s *store, dir *inode) syscall.Errno {
 		switch ino := dir.Entries[name]; {
 		case ino == 0:
 			return syscall.ENOENT
@@ -96,14 +116,14 @@ func (n *node) Unlink(_ context.Context, name string) syscall.Errno {
 		}
 		s.change(edit{n.ino, name, 0})
 		return fs.OK
-	})
+	}, target{n.ino, name})
 }
 
 func (n *node) Rmdir(ctx context.Context, name string) syscall.Errno { return n.Unlink(ctx, name) }
 
 func (n *node) Rename(_ context.Context, name string, newParent fs.InodeEmbedder, newName string, flags uint32) syscall.Errno {
-	return n.locked(func(s *store, dir *inode) syscall.Errno {
-		newDir := newParent.EmbeddedInode().StableAttr().Ino
+	newDir := newParent.EmbeddedInode().StableAttr().Ino
+	return n.editing(rule.OpRename, func(s *store, dir *inode) syscall.Errno {
 		moved, replaced := dir.Entries[name], s.Inodes[newDir].Entries[newName]
 		switch {
 		case moved == 0:
@@ -113,10 +133,13 @@ func (n *node) Rename(_ context.Context, name string, newParent fs.InodeEmbedder
 		case replaced != 0 && len(s.Inodes[replaced].Entries) > 0:
 			return syscall.ENOTEMPTY
 		default:
+			if replaced != 0 {
+				s.replacing(moved)
+			}
 			s.change(edit{n.ino, name, 0}, edit{newDir, newName, moved})
 		}
 		return fs.OK
-	})
+	}, target{n.ino, name}, target{newDir, newName})
 }
 
 // listing is an open directory.

@@ -3,10 +3,9 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"io"
 	"os"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fs"
@@ -15,19 +14,41 @@ import (
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
-// Hooks lets the agent see into the disk.
-type Hooks struct {
-	// Syncing is called as an fsync begins, and may block. False means that the
-	// server died first.
-	Syncing func() bool
-	// Failing is called before the server is handed an injected error.
+// Options says how a disk behaves, and lets the agent see into it. The zero value is posix, unwatched.
+type Options struct {
+	// Ext4 has a power cut lose only what ext4 can.
+	Ext4 bool
+	// KeepOld keeps earlier states of the files, for rule.RollBackFile.
+	KeepOld bool
+
+	// Watching reports whether Event wants to be called, which costs a lock.
+	Watching func() bool
+	// Event is called before and after an operation, and may block. False means that the server died meanwhile.
+	Event func(Event) bool
+	// Failing is called before the server is shown an injected error.
 	Failing func()
+
+	clock func() time.Time
+}
+
+// Event is the start or the end of an operation.
+type Event struct {
+	Op    rule.DiskOp
+	After bool
+	Paths []string // a rename has two
+}
+
+func (o *Options) now() time.Time {
+	if o.clock != nil {
+		return o.clock()
+	}
+	return time.Now()
 }
 
 // Disk is a mounted file system.
 type Disk struct {
 	mountPoint string
-	hooks      Hooks
+	opts       Options
 	server     *fuse.Server
 
 	mu           sync.Mutex
@@ -37,19 +58,13 @@ type Disk struct {
 	interruption *interruption
 }
 
-// interruption ends the slow fsyncs that began before it.
-type interruption struct {
-	came chan struct{}
-	died bool
-}
-
 // Mount serves the files kept in storeDir at mountPoint.
-func Mount(storeDir, mountPoint string, hooks Hooks) (*Disk, error) {
-	s, err := openStore(storeDir)
+func Mount(storeDir, mountPoint string, opts Options) (*Disk, error) {
+	s, err := openStore(storeDir, opts)
 	if err != nil {
 		return nil, fmt.Errorf("open the disk's store: %w", err)
 	}
-	d := &Disk{mountPoint: mountPoint, hooks: hooks, store: s, hits: rule.Hits{}, interruption: &interruption{came: make(chan struct{})}}
+	d := &Disk{mountPoint: mountPoint, opts: opts, store: s, hits: rule.Hits{}, interruption: &interruption{came: make(chan struct{})}}
 	if err := d.mount(); err != nil {
 		return nil, err
 	}
@@ -62,7 +77,7 @@ func (d *Disk) mount() (err error) {
 	d.server, err = fs.Mount(d.mountPoint, &node{disk: d, ino: rootInode}, &fs.Options{
 		MountOptions: fuse.MountOptions{
 			Name: "splitvote", FsName: "splitvote", DirectMountStrict: root, AllowOther: root,
-			DisableXAttrs: true, DisableSplice: true,
+			DisableSplice: true, ExtraCapabilities: capabilities,
 		},
 		EntryTimeout: &cache, AttrTimeout: &cache, NullPermissions: true, RootStableAttr: &fs.StableAttr{Ino: rootInode},
 	})
@@ -73,20 +88,52 @@ func (d *Disk) mount() (err error) {
 }
 
 // Unmount ends the file system. Nothing may have files open in it.
-func (d *Disk) Unmount() error { return d.server.Unmount() }
-
-// Save keeps the state, unsynced parts and all, for a later Mount.
-func (d *Disk) Save() error {
+func (d *Disk) Unmount() error {
+	if err := d.server.Unmount(); err != nil {
+		return err
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.store.save()
+	for _, n := range d.store.Inodes {
+		n.closeBacking()
+		n.handles = 0
+	}
+	return nil
 }
 
-// Serve says that what is written from now on is the server's doing, and not its set-up's.
-func (d *Disk) Serve() {
+// with runs a function on the store, as it is by now.
+func (d *Disk) with(use func(s *store) error) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.store.age()
+	return use(d.store)
+}
+
+// offline changes the store behind the kernel's back. The server must be dead.
+func (d *Disk) offline(change func(s *store) error) error {
+	if err := d.Unmount(); err != nil {
+		return err
+	}
+	return errors.Join(d.with(change), d.mount())
+}
+
+// Save keeps the state, unsynced parts and all, for a later Mount.
+func (d *Disk) Save() error { return d.with((*store).save) }
+
+// Serve readies the disk for a new process of the server. Pages whose write-back
+// failed leave the cache, and what is written from now on is not the set-up's.
+func (d *Disk) Serve() error {
+	d.mu.Lock()
 	d.store.serving = true
+	failed := d.store.hasFailedPages()
+	d.mu.Unlock()
+	if !failed {
+		return nil
+	}
+	return d.offline(func(s *store) error {
+		s.evict()
+		return nil
+	})
 }
 
 // Written reports whether the server has ever written to a file here.
@@ -96,96 +143,34 @@ func (d *Disk) Written() bool {
 	return d.store.Written
 }
 
-// Apply replaces the rules, and returns the hits since the last call.
-func (d *Disk) Apply(rules []rule.Rule) rule.Hits {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	hits := d.hits
-	d.rules, d.hits = rules, rule.Hits{}
-	return hits
-}
-
-// Interrupt cuts short the slow fsyncs in progress: the kernel lets no process
-// die or stop while it waits for one. If the server died, they never happen.
-func (d *Disk) Interrupt(died bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.interruption.died = died
-	close(d.interruption.came)
-	d.interruption = &interruption{came: make(chan struct{})}
-}
-
-// CutPower loses what was not synced, and says how much that was. The server must be dead.
-func (d *Disk) CutPower(torn bool, seed uint64) (string, error) {
-	if err := d.Unmount(); err != nil {
-		return "", err
-	}
-	var random *rand.Rand
-	if torn {
-		random = rand.New(rand.NewPCG(seed, 0))
-	}
-	d.mu.Lock()
-	lost, err := d.store.cutPower(random)
-	d.mu.Unlock()
-	return lost.String(), errors.Join(err, d.mount())
-}
-
-// FlipBit flips a bit and says where, or returns "" if there is no data. The server must be dead.
-func (d *Disk) FlipBit(seed uint64) (string, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.store.flipBit(rand.New(rand.NewPCG(seed, 0)))
-}
-
-// RestoreBit undoes FlipBit. The server must be dead.
-func (d *Disk) RestoreBit() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.store.Flip = nil
-	return nil
-}
-
-// Flipped reports whether FlipBit is in force.
-func (d *Disk) Flipped() bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.store.Flip != nil
-}
-
-// injected returns errno if a rule with the action is in force. d.mu is held.
-func (d *Disk) injected(action rule.Action, errno syscall.Errno) syscall.Errno {
-	result := fs.OK
-	for _, r := range d.rules {
-		if r.Action == action {
-			d.hits[r.Fault]++
-			d.hooks.Failing()
-			result = errno
+// Damage harms the disk, and says how. The server must be dead.
+func (d *Disk) Damage(damage rule.Damage) (done rule.Damaged, err error) {
+	err = d.offline(func(s *store) (err error) {
+		if damage.Harm == rule.CutPower {
+			done, err = s.cutPower(damage)
+		} else {
+			done.Detail, err = s.harm(damage)
 		}
-	}
-	return result
+		return err
+	})
+	return done, err
 }
 
-// awaitSync does the waiting of an fsync, and reports whether the sync may happen.
-func (d *Disk) awaitSync() bool {
-	var delay time.Duration
+// Repair ends the last Damage other than a power cut. The server must be dead.
+func (d *Disk) Repair() error { return d.offline((*store).repair) }
+
+// Damaged reports whether there is a Damage that Repair has not ended.
+func (d *Disk) Damaged() bool {
 	d.mu.Lock()
-	interruption := d.interruption
-	for _, r := range d.rules {
-		if r.Action == rule.SlowSync {
-			d.hits[r.Fault]++
-			delay += r.Delay
-		}
+	defer d.mu.Unlock()
+	return d.store.Undo.Active
+}
+
+// Files gives each regular file as the server sees it. The reader is good only during the call.
+func (d *Disk) Files(visit func(path string, size int64, contents io.ReaderAt)) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, l := range d.store.files() {
+		visit(l.path, d.store.Inodes[l.Inode].Size, reader{d.store, l.Inode})
 	}
-	d.mu.Unlock()
-	if !d.hooks.Syncing() {
-		return false
-	}
-	if delay > 0 {
-		select {
-		case <-time.After(delay):
-		case <-interruption.came:
-			return !interruption.died
-		}
-	}
-	return true
 }

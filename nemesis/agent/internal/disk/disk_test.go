@@ -13,16 +13,22 @@ import (
 	"testing"
 
 	. "github.com/onsi/gomega"
+	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
-func mountForTest(t *testing.T, storeDir string) *Disk {
-	d, err := Mount(storeDir, t.TempDir(), Hooks{Syncing: func() bool { return true }, Failing: func() {}})
+func mountForTest(t testing.TB, storeDir string, opts Options) *Disk {
+	d, err := Mount(storeDir, t.TempDir(), opts)
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip("no FUSE here:", err)
 	}
 	NewWithT(t).Expect(err).NotTo(HaveOccurred())
 	t.Cleanup(func() { _ = d.Unmount() })
 	return d
+}
+
+func cut(d *Disk, torn bool, seed uint64) (string, error) {
+	done, err := d.Damage(rule.Damage{Harm: rule.CutPower, Torn: torn, Seed: seed})
+	return done.Detail, err
 }
 
 // withFile uses bare system calls: Go's poller deadlocks on files that its own process serves.
@@ -115,7 +121,7 @@ func (f *modelFile) couldBe(got []byte, torn bool) bool {
 }
 
 func TestSyncedDataSurvivesAndTheRestCanVanish(t *testing.T) {
-	g, d := NewWithT(t), mountForTest(t, t.TempDir())
+	g, d := NewWithT(t), mountForTest(t, t.TempDir(), Options{})
 	random, m := rand.New(rand.NewPCG(1, 2)), &model{names: map[string]*modelFile{}, history: []map[string]*modelFile{{}}}
 	var lostData, lostNames, tornFiles int
 	for round := range uint64(300) {
@@ -126,7 +132,7 @@ func TestSyncedDataSurvivesAndTheRestCanVanish(t *testing.T) {
 			g.Expect(bytes.Equal(readAll(g, filepath.Join(d.mountPoint, name)), f.now)).To(BeTrue(), "round %d, before the cut", round)
 		}
 		torn := round%2 == 1
-		g.Expect(d.CutPower(torn, round)).To(HavePrefix("lost"))
+		g.Expect(cut(d, torn, round)).To(HavePrefix("lost"))
 
 		found := map[string][]byte{}
 		entries, err := os.ReadDir(d.mountPoint)
@@ -159,35 +165,35 @@ func TestSyncedDataSurvivesAndTheRestCanVanish(t *testing.T) {
 }
 
 func TestARenameBetweenDirectoriesIsAtomic(t *testing.T) {
-	g, d := NewWithT(t), mountForTest(t, t.TempDir())
+	g, d := NewWithT(t), mountForTest(t, t.TempDir(), Options{})
 	at := func(path string) string { return filepath.Join(d.mountPoint, path) }
 	g.Expect(errors.Join(os.Mkdir(at("a"), 0o700), os.Mkdir(at("b"), 0o700), fsync(at(".")), writeAt(at("a/f"), []byte("x"), 0), fsync(at("a/f")),
 		os.Rename(at("a/f"), at("b/f")), fsync(at("a")), os.Mkdir(at("c"), 0o700), writeAt(at("c/g"), nil, 0), fsync(at("c")))).To(Succeed())
-	g.Expect(d.CutPower(false, 0)).To(ContainSubstring("1 of 1 unsynced directory changes"))
+	g.Expect(cut(d, false, 0)).To(ContainSubstring("1 of 1 unsynced directory changes"))
 	g.Expect(filepath.Glob(at("*/*"))).To(ConsistOf(at("b/f")))
 	g.Expect(readAll(g, at("b/f"))).To(BeEquivalentTo("x"))
 }
 
 func TestASavedDiskStillKnowsWhatIsUnsynced(t *testing.T) {
 	g, storeDir := NewWithT(t), t.TempDir()
-	d := mountForTest(t, storeDir)
+	d := mountForTest(t, storeDir, Options{})
 	path := filepath.Join(d.mountPoint, "f")
 	g.Expect(errors.Join(writeAt(path, []byte("old"), 0), fsync(path), fsync(d.mountPoint), writeAt(path, []byte("newer"), 0), d.Save(), d.Unmount())).To(Succeed())
-	d = mountForTest(t, storeDir)
+	d = mountForTest(t, storeDir, Options{})
 	path = filepath.Join(d.mountPoint, "f")
 	g.Expect(readAll(g, path)).To(BeEquivalentTo("newer"))
-	g.Expect(d.CutPower(false, 0)).To(HavePrefix("lost 1 of 1"))
+	g.Expect(cut(d, false, 0)).To(HavePrefix("lost 1 of 1"))
 	g.Expect(readAll(g, path)).To(BeEquivalentTo("old"))
 }
 
 func TestPuttingABitBackSparesNewData(t *testing.T) {
-	g, d := NewWithT(t), mountForTest(t, t.TempDir())
+	g, d := NewWithT(t), mountForTest(t, t.TempDir(), Options{})
 	path := filepath.Join(d.mountPoint, "f")
 	g.Expect(writeAt(path, []byte("a"), 0)).To(Succeed())
-	g.Expect(d.FlipBit(1)).To(Equal("byte 0 of f"))
+	g.Expect(d.Damage(rule.Damage{Harm: rule.FlipBit})).To(HaveField("Detail", "byte 0 of f"))
 	g.Expect(readAll(g, path)).NotTo(BeEquivalentTo("a"))
 	g.Expect(writeAt(path, []byte("b"), 0)).To(Succeed())
 	g.Expect(readAll(g, path)).To(BeEquivalentTo("b"))
-	g.Expect(d.RestoreBit()).To(Succeed())
+	g.Expect(d.Repair()).To(Succeed())
 	g.Expect(readAll(g, path)).To(BeEquivalentTo("b"))
 }

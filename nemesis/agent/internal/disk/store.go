@@ -1,6 +1,9 @@
 // Package disk is a FUSE file system that knows what has been synced, and can
-// lose the rest. It promises no more than POSIX does: fsync of a file keeps its
-// bytes and size, and only fsync of a directory keeps the names in it.
+// lose the rest: all that POSIX allows, or only what ext4 can lose. docs/disks.md
+// has the rules.
+//
+// It is built as a kernel's is. Real files hold what is durable, written pages
+// wait in a cache, and changes to names and sizes wait in a journal.
 package disk
 
 import (
@@ -9,6 +12,7 @@ import (
 	"io/fs"
 	"maps"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -19,36 +23,40 @@ import (
 const (
 	rootInode = 1
 	indexFile = "index"
-
-	// maxPending is how many changes to directories may be unsynced. Older ones
-	// reach the disk by themselves, as they would with a journal.
-	maxPending = 4096
 )
 
-// store is the file system's state, free of FUSE. The bytes of inode n are in
-// the real file named n; all else is here, and is saved with gob.
+// store is the file system's state, free of FUSE. The durable bytes of inode n
+// are in the real file named n; all else is here, and is saved with gob.
 type store struct {
-	dir       string
-	serving   bool // the set-up is over
+	dir     string
+	opts    Options
+	serving bool // the set-up is over
+	aged    time.Time
+	err     error // the first failure of a real file outside a call that could report it
+
 	Inodes    map[uint64]*inode
 	LastInode uint64
-	Pending   []dirChange // oldest first
-	Flip      *flip
+	Cached    int  // pages, of all files
 	Written   bool // the server has written to some file
+	Journal   journal
+	Undo      undo
+	Old       oldFiles
 }
 
 type inode struct {
 	Mode, UID, GID uint32
 	Modified       time.Time
 	Links          int
+	Parent         uint64 // with Name, where it was last linked
+	Name           string
 	Target         string // of a symbolic link
+	Attributes     map[string][]byte
 
 	Entries, SyncedEntries map[string]uint64
 
-	Size, SyncedSize int64
-	// Undo has the sectors written since the last sync, with what they held then.
-	Undo   map[int64][]byte
-	Shrunk bool // cut below SyncedSize since then
+	Contents
+	// The journal's transactions that last changed it, and that last changed how its data is found.
+	SyncIn, DataSyncIn uint64
 
 	backing *os.File
 	handles int
@@ -56,23 +64,14 @@ type inode struct {
 
 func (n *inode) is(kind uint32) bool { return n.Mode&syscall.S_IFMT == kind }
 
-// dirChange is one atomic change: a rename has two edits.
-type dirChange []edit
-
-type edit struct {
-	Dir   uint64
-	Name  string
-	Inode uint64 // 0 removes the name
-}
-
-func openStore(dir string) (*store, error) {
-	s := &store{dir: dir}
+func openStore(dir string, opts Options) (*store, error) {
+	s := &store{dir: dir, opts: opts}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
 	index, err := os.Open(filepath.Join(dir, indexFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		s.Inodes = map[uint64]*inode{}
+		s.Inodes, s.Journal.Transaction = map[uint64]*inode{}, 1
 		s.newInode(syscall.S_IFDIR|0o700, uint32(os.Getuid()), uint32(os.Getgid()))
 		return s, nil
 	} else if err != nil {
@@ -87,12 +86,20 @@ func (s *store) save() error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(gob.NewEncoder(index).Encode(s), index.Close())
+	return errors.Join(gob.NewEncoder(index).Encode(s), index.Close(), s.err)
+}
+
+// note keeps an error for the next fault or save to report.
+func (s *store) note(err error) {
+	if s.err == nil {
+		s.err = err
+	}
 }
 
 func (s *store) newInode(mode, uid, gid uint32) uint64 {
 	s.LastInode++
-	s.Inodes[s.LastInode] = &inode{Mode: mode, UID: uid, GID: gid, Modified: time.Now()}
+	running := s.Journal.Transaction
+	s.Inodes[s.LastInode] = &inode{Mode: mode, UID: uid, GID: gid, Modified: time.Now(), SyncIn: running, DataSyncIn: running}
 	return s.LastInode
 }
 
@@ -100,72 +107,35 @@ func (s *store) backingPath(ino uint64) string {
 	return filepath.Join(s.dir, strconv.FormatUint(ino, 10))
 }
 
-func setEntry(entries *map[string]uint64, e edit) {
-	if e.Inode == 0 {
-		delete(*entries, e.Name)
-		return
+// withBacking gives the real file of an inode, which stays open for as long as the server has it open.
+func (s *store) withBacking(ino uint64, use func(*os.File) error) (err error) {
+	n := s.Inodes[ino]
+	if n.backing == nil {
+		if n.backing, err = os.OpenFile(s.backingPath(ino), os.O_RDWR|os.O_CREATE, 0o600); err != nil {
+			return err
+		}
 	}
-	if *entries == nil {
-		*entries = map[string]uint64{}
+	if n.handles == 0 {
+		defer n.closeBacking()
 	}
-	(*entries)[e.Name] = e.Inode
+	return use(n.backing)
 }
 
-// change edits the directories as the server sees them.
-func (s *store) change(edits ...edit) {
-	for _, e := range edits {
-		dir := s.Inodes[e.Dir]
-		if old := dir.Entries[e.Name]; old != 0 {
-			s.Inodes[old].Links--
-		}
-		if e.Inode != 0 {
-			s.Inodes[e.Inode].Links++
-		}
-		setEntry(&dir.Entries, e)
-		dir.Modified = time.Now()
-	}
-	if s.Pending = append(s.Pending, edits); len(s.Pending) > maxPending {
-		s.persistOldest(maxPending / 2)
-		s.collect()
+func (n *inode) closeBacking() {
+	if n.backing != nil {
+		_ = n.backing.Close() // nothing is buffered
+		n.backing = nil
 	}
 }
 
-func (s *store) persist(change dirChange) {
-	for _, e := range change {
-		setEntry(&s.Inodes[e.Dir].SyncedEntries, e)
+// pathOf returns where an inode is, or last was. The root is ".".
+func (s *store) pathOf(ino uint64) string {
+	const deepest = 256 // the last links of removed directories may form a circle
+	name := "."
+	for depth := 0; ino != rootInode && s.Inodes[ino] != nil && depth < deepest; depth++ {
+		name, ino = path.Join(s.Inodes[ino].Name, name), s.Inodes[ino].Parent
 	}
-}
-
-func (s *store) persistOldest(count int) {
-	for _, change := range s.Pending[:count] {
-		s.persist(change)
-	}
-	s.Pending = slices.Delete(s.Pending, 0, count)
-}
-
-// syncDir persists the changes to a directory. A rename from or to another one
-// stays atomic, and takes that directory's earlier changes with it.
-func (s *store) syncDir(ino uint64) {
-	dirs, due := map[uint64]bool{ino: true}, make([]bool, len(s.Pending))
-	for i, change := range slices.Backward(s.Pending) {
-		if due[i] = slices.ContainsFunc(change, func(e edit) bool { return dirs[e.Dir] }); due[i] {
-			for _, e := range change {
-				dirs[e.Dir] = true
-			}
-		}
-	}
-	var rest []dirChange
-	for i, change := range s.Pending {
-		if due[i] {
-			s.persist(change)
-		} else {
-			rest = append(rest, change)
-		}
-	}
-	if len(rest) < len(s.Pending) {
-		s.Pending = rest
-		s.collect()
-	}
+	return name
 }
 
 // collect frees the inodes that neither the server nor a power cut can reach.
@@ -184,25 +154,68 @@ func (s *store) collect() {
 		}
 	}
 	reach(rootInode)
-	for _, e := range slices.Concat(s.Pending...) {
+	for ino, n := range s.Inodes {
+		if n.handles > 0 {
+			reach(ino)
+		}
+	}
+	edits := slices.Clone(s.Undo.Wiped)
+	for _, e := range s.Journal.Entries {
+		reach(e.File)
+		edits = append(edits, e.Edits...)
+	}
+	for _, e := range edits {
 		reach(e.Dir)
 		reach(e.Inode)
 	}
 	maps.DeleteFunc(s.Inodes, func(ino uint64, n *inode) bool {
-		if reached[ino] || n.handles > 0 {
+		if reached[ino] {
 			return false
 		}
 		n.closeBacking()
+		s.Cached -= len(n.Pages)
 		_ = os.Remove(s.backingPath(ino)) // only files that were written have one
 		return true
 	})
 }
 
-// walk visits the paths that the server sees, in a fixed order.
-func (s *store) walk(dir uint64, path string, visit func(path string, ino uint64)) {
-	entries := s.Inodes[dir].Entries
-	for _, name := range slices.Sorted(maps.Keys(entries)) {
-		visit(filepath.Join(path, name), entries[name])
-		s.walk(entries[name], filepath.Join(path, name), visit)
+// link is a name in a directory, and its path.
+type link struct {
+	edit
+	path string
+}
+
+// links lists the names that the server sees, in a fixed order, each directory before what it holds.
+func (s *store) links() (all []link) {
+	visited := map[uint64]bool{}
+	var walk func(dir uint64, prefix string)
+	walk = func(dir uint64, prefix string) {
+		entries := s.Inodes[dir].Entries
+		visited[dir] = true
+		for _, name := range slices.Sorted(maps.Keys(entries)) {
+			l := link{edit{dir, name, entries[name]}, path.Join(prefix, name)}
+			if all = append(all, l); !visited[l.Inode] {
+				walk(l.Inode, l.path)
+			}
+		}
 	}
+	walk(rootInode, "")
+	return all
+}
+
+// files is links, less all but the regular files.
+func (s *store) files() []link {
+	return slices.DeleteFunc(s.links(), func(l link) bool { return !s.Inodes[l.Inode].is(syscall.S_IFREG) })
+}
+
+// relink works out each inode's links afresh, after the directories were changed from outside.
+func (s *store) relink() {
+	for _, n := range s.Inodes {
+		n.Links = 0
+	}
+	for _, l := range s.links() {
+		n := s.Inodes[l.Inode]
+		n.Links, n.Parent, n.Name = n.Links+1, l.Dir, l.Name
+	}
+	s.collect()
 }

@@ -1,0 +1,71 @@
+package rule
+
+import (
+	"path"
+	"slices"
+)
+
+// DiskOp is a kind of operation on a file that a trigger can wait for.
+type DiskOp string
+
+// The operations.
+const (
+	OpWrite    DiskOp = "write"
+	OpSync     DiskOp = "sync"
+	OpCreate   DiskOp = "create"
+	OpRename   DiskOp = "rename"
+	OpTruncate DiskOp = "truncate"
+	OpRemove   DiskOp = "remove"
+)
+
+// Paths picks files by patterns, as path.Match takes them. None picks every file.
+type Paths []string
+
+// Match reports whether a pattern fits a path within the data directory, or one of
+// the directories on the way to it. A pattern without a slash fits a name at any depth.
+func (p Paths) Match(file string) bool {
+	return len(p) == 0 || slices.ContainsFunc(p, func(pattern string) bool {
+		for part := file; ; part = path.Dir(part) {
+			whole, _ := path.Match(pattern, part)
+			name, _ := path.Match(pattern, path.Base(part))
+			if whole || name || path.Dir(part) == "." {
+				return whole || name
+			}
+		}
+	})
+}
+
+// Harm is what can be done to the disk of a dead server.
+type Harm uint8
+
+// The harms.
+const (
+	CutPower Harm = iota + 1
+	FlipBit
+	TruncateFile
+	RollBackFile
+	Wipe
+)
+
+// Damage describes one.
+type Damage struct {
+	Harm  Harm
+	Paths Paths
+	Torn  bool // of CutPower: keep a random part of what was not synced
+	Keep  bool // of the others: a repair leaves it there
+	Seed  uint64
+}
+
+// Damaged is what a Damage did.
+type Damaged struct {
+	Detail string // empty if there was nothing to act on
+	Losses []LostPath
+}
+
+// LostPath is what a power cut did to one path.
+type LostPath struct {
+	Path string
+	What string // a phrase that follows the path
+	// Unsynced is set where ext4 would have kept it: the directory or the file that needed an fsync.
+	Unsynced string
+}
