@@ -327,7 +327,7 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 		)
 
 		It("has a bit flipped, and put back", func() {
-			heal := s.inject("fault: bit-flip, nodes: n1")
+			heal := s.inject("fault: bit-flip, nodes: n1, paths: file")
 			s.born("n1")
 			Expect(s.ask("n1", "read")).To(And(HaveLen(4), Not(Equal("safe"))))
 			Expect(heal()).To(Equal(confirmed))

@@ -112,9 +112,9 @@ func (w *witness) obey(words []string) (string, error) {
 		content, err := os.ReadFile(filepath.Join(w.dir, "file"))
 		return string(content), err
 	case "grow":
-		return "ok", w.write(strings.Repeat("x", 5000), true)
+		return "ok", w.write(fmt.Sprint(time.Now().UnixNano()), "x", true)
 	case "write", "sync":
-		return "ok", w.write(words[1], words[0] == "sync")
+		return "ok", w.write("file", words[1], words[0] == "sync")
 	}
 	return "", errors.New("unknown order")
 }
@@ -138,8 +138,8 @@ func (w *witness) send(peer string, words []string) (err error) {
 	return err
 }
 
-func (w *witness) write(text string, sync bool) error {
-	for i, path := range []string{filepath.Join(w.dir, "file"), w.dir} {
+func (w *witness) write(name, text string, sync bool) error {
+	for i, path := range []string{filepath.Join(w.dir, name), w.dir} {
 		f, err := os.OpenFile(path, []int{os.O_WRONLY | os.O_CREATE, os.O_RDONLY}[i], 0o600)
 		if err != nil {
 			return err
