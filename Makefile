@@ -72,19 +72,19 @@ bench-report:
 	go test ./checker/report -run '^$$' -bench Open -benchtime 5x
 
 soak: build
-	cmd/splitvote/soak.sh $(BIN)
+	scripts/soak.sh $(BIN)
 
 swarm-test: build
-	docker/swarm-test.sh $(BIN)
+	scripts/swarm-test.sh $(BIN)
 
 install-check:
-	cmd/splitvote/install-check.sh
+	scripts/install-check.sh
 
 bench-check:
 	go test ./checker -run '^$$' -bench Check -benchtime 3x -timeout 30m
 
 track-record: build
-	cmd/splitvote/track-record.sh $(BIN)
+	scripts/track-record.sh $(BIN)
 
 fuzz:
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | sed 's|/[^/]*:func | |' | while read package target; do \

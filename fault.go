@@ -2,8 +2,6 @@ package splitvote
 
 import (
 	"context"
-	"slices"
-	"time"
 
 	"github.com/splitvote/splitvote/nemesis/cluster"
 	"github.com/splitvote/splitvote/workload"
@@ -28,22 +26,4 @@ type Victim struct {
 // Execute runs a command on the host as the server's user, and returns what it printed.
 func (v Victim) Execute(command Command) (string, error) {
 	return v.host.Execute(command.Args, command.Stdin)
-}
-
-// customTimeout bounds an injection or a healing. Neither ends with the run: half a fault is worse than a late one.
-const customTimeout = 30 * time.Second
-
-func (r *run) injectCustom(name string, host *cluster.Host) (heal func() error, err error) {
-	fault := r.System.Faults[slices.IndexFunc(r.System.Faults, func(f Fault) bool { return f.Name == name })]
-	ctx, cancel := context.WithTimeout(context.Background(), customTimeout)
-	defer cancel()
-	end, err := fault.Inject(ctx, Victim{Host: r.hostOf(host.Wiring()), Client: r.client, host: host})
-	if end == nil {
-		return nil, err
-	}
-	return func() error {
-		ctx, cancel := context.WithTimeout(context.Background(), customTimeout)
-		defer cancel()
-		return end(ctx)
-	}, err
 }

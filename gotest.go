@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/internal/shell"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -118,7 +119,7 @@ func deadlineOf(t TB) (time.Time, bool) {
 
 // goTestCommand returns the command that runs the calling test again, with a variable set.
 func goTestCommand(t TB, variable, value string) string {
-	quote := func(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+	quote := shell.Quote
 	command := variable + "=" + quote(value) + " go test -count=1"
 	named, ok := t.(interface{ Name() string })
 	if _, plain := t.(interface{ Deadline() (time.Time, bool) }); ok && plain {
@@ -127,24 +128,6 @@ func goTestCommand(t TB, variable, value string) string {
 		return command + " -ginkgo.focus " + quote(regexp.QuoteMeta(named.Name()))
 	}
 	return command
-}
-
-// account says what a run showed, and how to go on from there.
-func (r *Result) account() string {
-	text := printable(r.Headline()) + "\n" + r.Summary()
-	dir := r.Dir
-	for _, run := range r.Runs {
-		if run.Verdict == checker.Invalid && run.Report != "" {
-			dir = r.Dir + "/" + run.Name
-		}
-	}
-	if r.Run != nil {
-		text += fmt.Sprintf("repeat with %s=%d\n", SeedVariable, r.Run.Seed)
-	}
-	if r.Verdict == checker.Invalid && dir != "" {
-		text += fmt.Sprintf("replay with %s=%s\nshrink with %s=%[2]s\n", ReplayVariable, dir, ShrinkVariable)
-	}
-	return text
 }
 
 func (t *Test) override() (err error) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/internal/rundir"
 )
 
 // runAsTold runs, hunts or shrinks, as the variables say.
@@ -21,7 +22,8 @@ func runAsTold(ctx context.Context, t TB, test Test) (*Result, error) {
 			return nil, fmt.Errorf("%s: %w", HuntVariable, err)
 		}
 		// The hunt makes up the faults, unless a variable names them too.
-		if test.Plan = nil; os.Getenv(ScheduleVariable) == "" {
+		test.Plan = nil
+		if os.Getenv(ScheduleVariable) == "" {
 			test.Schedule = nil
 		}
 		if os.Getenv(TimeVariable) == "" {
@@ -38,7 +40,7 @@ func runAsTold(ctx context.Context, t TB, test Test) (*Result, error) {
 			return nil, fmt.Errorf("%s: %w", ShrinkVariable, err)
 		}
 		t.Logf("splitvote: shrunk to this, which failed %d of %d further runs, and is in %s\n%s",
-			shrunk.Failed, shrunk.Tried, filepath.Join(dir, shrunkDir), shrunk.Test.Plan.YAML())
+			shrunk.Failed, shrunk.Tried, filepath.Join(dir, rundir.ShrunkDir), shrunk.Test.Plan.YAML())
 		test = shrunk.Test
 	}
 	out, err := filepath.Abs(test.Out)
@@ -48,8 +50,6 @@ func runAsTold(ctx context.Context, t TB, test Test) (*Result, error) {
 	test.Command = cmp.Or(test.Command, replayOf(out))
 	return Run(ctx, test)
 }
-
-const shrunkDir = "shrunk"
 
 func shrinkStored(ctx context.Context, test Test, dir string) (*Shrunk, error) {
 	failed, err := CheckStored(dir, checker.Options{Checkers: test.Checkers})
@@ -63,5 +63,5 @@ func shrinkStored(ctx context.Context, test Test, dir string) (*Shrunk, error) {
 	if err != nil {
 		return nil, err
 	}
-	return shrunk, shrunk.Save(filepath.Join(dir, shrunkDir))
+	return shrunk, shrunk.Save(filepath.Join(dir, rundir.ShrunkDir))
 }

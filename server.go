@@ -2,18 +2,12 @@ package splitvote
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/exec"
+	"net"
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
-
-	"github.com/splitvote/splitvote/nemesis/agent"
-	"github.com/splitvote/splitvote/nemesis/agent/workspace"
 )
 
 // Server says how a server is packaged and started. With none of Go, Program,
@@ -33,9 +27,9 @@ type Server struct {
 	// Dockerfile is the path of one. Its directory is the build's context.
 	Dockerfile string
 
-	// Args returns the arguments. In an image, the default is the image's.
+	// Args returns the arguments. The default is none, or in an image the image's.
 	Args func(Host) []string
-	// Env returns further variables, as NAME=value.
+	// Env returns further variables, as NAME=value, beside those of the host.
 	Env func(Host) []string
 	// Setup returns commands that run once, in order, before the first start.
 	// What they write and do not sync, a power loss takes.
@@ -45,15 +39,17 @@ type Server struct {
 	// Ready, if set, is a regular expression. The server is not ready before it has printed a line that matches.
 	Ready string
 
-	// DataDir and Ports are for a server in a container that cannot be told where
-	// to keep its data, or on which number to listen for each of System.Ports.
+	// DataDir is for a server in a container that cannot be told where to keep its data: the absolute
+	// path that it uses. By default the host chooses one, and says which in Host.DataDir.
 	DataDir string
-	Ports   map[string]int
+	// Ports is for such a server too: the number on which it listens, for each of System.Ports. By
+	// default the host chooses, and says which in Host.Listen.
+	Ports map[string]int
 }
 
 // Command is a program to run on a host, and its arguments.
 type Command struct {
-	Args  []string
+	Args  []string // the program first; no shell reads them
 	Stdin string
 }
 
@@ -62,7 +58,8 @@ func (s *System) serverOf(node string) Server {
 		return *s.Nodes[i].Server
 	}
 	server := s.Server
-	if server.Program = cmp.Or(server.Program, s.Program); server.Args == nil {
+	server.Program = cmp.Or(server.Program, s.Program)
+	if server.Args == nil {
 		server.Args = s.Args
 	}
 	return server
@@ -95,91 +92,37 @@ func (s Server) validate(ports []string) error {
 	return err
 }
 
-// locate finds what the server needs of this machine, but for a Go package.
-func (s Server) locate() (p agent.Package, err error) {
-	p = agent.Package{Image: s.Image, DataDir: s.DataDir}
-	existing := func(path string) string {
-		_, statErr := os.Stat(path)
-		absolute, absErr := filepath.Abs(path)
-		err = errors.Join(err, statErr, absErr)
-		return absolute
-	}
-	switch {
-	case s.Go != "":
-	case s.inImage():
-		p.Entrypoint = s.Program
-	case s.Program == "":
-		p.Program, err = os.Executable()
-	default:
-		if p.Program, err = exec.LookPath(s.Program); err == nil {
-			p.Program = existing(p.Program)
-		}
-	}
-	for _, path := range s.Files {
-		p.Files = append(p.Files, existing(path))
-	}
-	if s.Dockerfile != "" {
-		p.Dockerfile = existing(s.Dockerfile)
-	}
-	return p, err
+// Host is where one server runs.
+type Host struct {
+	Name    string
+	DataDir string // it survives restarts, and is the only place that disk faults reach
+
+	ports  []string
+	listen []string
+	peers  map[string][]string
 }
 
-// packages returns what each node's host needs, and by node the users.
-func (r *run) packages(ctx context.Context) (packages []agent.Package, users map[string]string, err error) {
-	users = map[string]string{}
-	for _, node := range r.System.Nodes {
-		server := r.System.serverOf(node.Name)
-		p, err := server.locate()
-		if err == nil && server.Go != "" {
-			p.Program, err = r.stage.builds.executable(ctx, build{server.Go, r.Runtime})
-		}
-		if err != nil {
-			return nil, nil, err
-		}
-		for _, port := range r.System.Ports {
-			p.Ports = append(p.Ports, server.Ports[port])
-		}
-		packages, users[node.Name] = append(packages, p), server.User
-	}
-	return packages, users, nil
+// Listen returns the address on which the server is to listen.
+func (h Host) Listen(port string) string { return addressOf(h.listen, h.ports, port) }
+
+// Peer returns the address at which this server reaches a node's port.
+func (h Host) Peer(node, port string) string { return addressOf(h.peers[node], h.ports, port) }
+
+// Port returns the number of the port on which the server is to listen.
+func (h Host) Port(port string) string {
+	_, number, _ := net.SplitHostPort(h.Listen(port))
+	return number
 }
 
-// builds holds the Go packages that have been built. The zero value is empty.
-type builds struct {
-	space *workspace.Workspace
-	done  []build
+// IP returns the address on which the server is to listen, without a port.
+func (h Host) IP() string {
+	ip, _, _ := net.SplitHostPort(h.listen[0])
+	return ip
 }
 
-type build struct {
-	pkg     string
-	runtime Runtime
-}
-
-func (b *builds) executable(ctx context.Context, wanted build) (path string, err error) {
-	if b.space == nil {
-		if b.space, err = workspace.New(); err != nil {
-			return "", err
-		}
+func addressOf(addrs, ports []string, port string) string {
+	if i := slices.Index(ports, port); i >= 0 && i < len(addrs) {
+		return addrs[i]
 	}
-	pathOf := func(i int) string { return filepath.Join(b.space.Dir, "server-"+strconv.Itoa(i)) }
-	if i := slices.Index(b.done, wanted); i >= 0 {
-		return pathOf(i), nil
-	}
-	cmd := exec.CommandContext(ctx, "go", "build", "-buildmode=exe", "-buildvcs=false", "-o", pathOf(len(b.done)), "--", wanted.pkg)
-	if cmd.Env = append(os.Environ(), "CGO_ENABLED=0"); wanted.runtime == Docker {
-		cmd.Env = append(cmd.Env, "GOOS=linux")
-	}
-	if output, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build %s: %w\n%s", wanted.pkg, err, output)
-	}
-	b.done = append(b.done, wanted)
-	return pathOf(len(b.done) - 1), nil
-}
-
-func (b *builds) close() (err error) {
-	if b.space != nil {
-		err = b.space.Close()
-	}
-	*b = builds{}
-	return err
+	return ""
 }

@@ -5,38 +5,43 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/internal/rundir"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/workload"
 )
 
-// System describes a system under test.
+// System describes a system under test: its nodes, how their servers start, and a client.
+// It needs Nodes, a server, and either Connect or ClientCommand.
 type System struct {
-	Name  string
+	// Name is shown in reports.
+	Name string
+	// Nodes lists the servers. Each gets a host of its own.
 	Nodes []Node
-	// F is how many coordinators it claims to survive.
+	// F is how many dead coordinators it claims to survive, and the default of Test.Survive. The default is 0.
 	F int
 
 	// Server is what runs on each node that has none of its own.
 	Server Server
-	// Program and Args are short for those of Server.
+	// Program is short for Server.Program.
 	Program string
-	Args    func(Host) []string
+	// Args is short for Server.Args.
+	Args func(Host) []string
 	// Ports names the TCP ports that the servers listen on. The default is one, Main.
 	Ports []string
 
-	// Connect returns the client. addr tells where a node's port is. It should not
-	// wait for the servers: Client.Ready does.
+	// Connect returns the client, once for each run. addr tells where a node's port is. It
+	// should not wait for the servers: Client.Ready does.
 	Connect func(addr func(node, port string) string) (workload.Client, error)
 	// ClientCommand, in place of Connect, starts a client that speaks JSON lines. See workload.Process.
 	ClientCommand []string
-	// Patience is how long a client waits for an answer. The default is four Timeouts, or a second.
+	// Patience is how long a client waits for an answer before it takes the outcome for unknown.
+	// It must be at least Timeout. The default is four Timeouts, or a second.
 	Patience time.Duration
 
 	// Faults are the system's own. A schedule asks for one as {fault: custom, name: …}.
@@ -52,11 +57,11 @@ type System struct {
 	Filesystem nemesis.Filesystem
 
 	// Timeout is the soonest that one of its time-outs can abort a transaction.
-	// Without it, Non-Triviality is not checked.
+	// Without it, Non-Triviality is not checked. A hunt measures its faults in it, or else in 200 ms.
 	Timeout time.Duration
-	// Framing, if set, lets the nemesis act on single messages.
+	// Framing, if set, describes the messages between nodes, so that faults can drop, repeat or delay single ones.
 	Framing *Framing
-	// ClockHook says that the servers read their time through package clock.
+	// ClockHook says that the servers read their time through package nemesis/agent/clock, so that faults can move it.
 	ClockHook bool
 	// Spec, if set, names the specification that the servers' traces follow: paxos, faster or 2pc.
 	Spec string
@@ -68,11 +73,15 @@ const Main = "main"
 // Framing describes a length-prefixed wire format.
 type Framing = rule.Framing
 
-// Node is one server and its roles.
+// Node is one server, and its roles in a commit protocol. A store or a queue has no
+// such roles: give its nodes only names, and each of them serves clients.
 type Node struct {
-	Name        string
+	// Name is up to 31 lower-case letters, digits and hyphens, and starts with a letter.
+	Name string
+	// Coordinator says that it helps to decide transactions. The degraded phase kills such nodes.
 	Coordinator bool
-	RM          bool
+	// RM says that it is a resource manager: it holds data, and votes on each transaction that touches that.
+	RM bool
 	// Server, if set, runs here in place of the system's.
 	Server *Server
 }
@@ -84,48 +93,17 @@ type LeaderFinder interface {
 	Leader(ctx context.Context, node string) (string, error)
 }
 
-// Host is where one server runs.
-type Host struct {
-	Name    string
-	DataDir string // it survives restarts, and is the only place that disk faults reach
-
-	ports  []string
-	listen []string
-	peers  map[string][]string
+// plain reports whether no node has a role.
+func (s *System) plain() bool {
+	return !slices.ContainsFunc(s.Nodes, func(n Node) bool { return n.RM || n.Coordinator })
 }
-
-// Listen returns the address on which the server is to listen.
-func (h Host) Listen(port string) string { return addressOf(h.listen, h.ports, port) }
-
-// Peer returns the address at which this server reaches a node's port.
-func (h Host) Peer(node, port string) string { return addressOf(h.peers[node], h.ports, port) }
-
-// Port returns the number of the port on which the server is to listen.
-func (h Host) Port(port string) string {
-	_, number, _ := net.SplitHostPort(h.Listen(port))
-	return number
-}
-
-// IP returns the address on which the server is to listen, without a port.
-func (h Host) IP() string {
-	ip, _, _ := net.SplitHostPort(h.listen[0])
-	return ip
-}
-
-func addressOf(addrs, ports []string, port string) string {
-	if i := slices.Index(ports, port); i >= 0 && i < len(addrs) {
-		return addrs[i]
-	}
-	return ""
-}
-
-var nodeName = regexp.MustCompile(`^[a-z][a-z0-9-]{0,30}$`)
 
 func (s *System) validate() error {
 	target := s.Target()
-	reserved := []string{nemesis.Leader, nemesis.Coordinators, nemesis.RMs, nemesis.All, rule.Clients, "nemesis", "registrar"}
+	reserved := []string{nemesis.Leader, nemesis.Coordinators, nemesis.RMs, nemesis.All, rule.Clients, "nemesis"}
+	reserved = append(reserved, checker.ReservedNames(s.Spec)...)
 	for i, name := range target.Nodes {
-		if !nodeName.MatchString(name) || slices.Contains(reserved, name) {
+		if !rundir.Name.MatchString(name) || slices.Contains(reserved, name) {
 			return fmt.Errorf("a node cannot be named %q: use lower-case letters, digits and hyphens, and not a role's name", name)
 		}
 		if slices.Contains(target.Nodes[:i], name) {
@@ -145,13 +123,15 @@ func (s *System) validate() error {
 		return err
 	}
 	switch f := s.Framing; {
+	case len(s.Nodes) == 0:
+		return errors.New("the system has no nodes")
 	case len(target.RMs) == 0:
 		return errors.New("the system has no node that is an RM")
 	case (s.Connect == nil) == (len(s.ClientCommand) == 0):
 		return errors.New("the system needs either Connect or ClientCommand")
 	case s.Timeout < 0 || s.Patience < 0 || s.Patience > 0 && s.Patience < s.Timeout:
 		return errors.New("the system's Timeout must not be negative, nor its Patience shorter than that")
-	case slices.ContainsFunc(s.Faults, func(f Fault) bool { return !nodeName.MatchString(f.Name) || f.Inject == nil }):
+	case slices.ContainsFunc(s.Faults, func(f Fault) bool { return !rundir.Name.MatchString(f.Name) || f.Inject == nil }):
 		return errors.New("a fault needs Inject, and a name of lower-case letters, digits and hyphens")
 	case f != nil && (f.LengthSize < 1 || f.LengthSize > 4 || min(f.LengthAt, f.TypeAt, f.Uncounted) < 0):
 		return errors.New("the system's framing needs a length of 1 to 4 bytes, and no negative offset")
@@ -170,7 +150,7 @@ func (s *System) Target() nemesis.Target {
 		if n.Coordinator {
 			t.Coordinators = append(t.Coordinators, n.Name)
 		}
-		if n.RM {
+		if n.RM || s.plain() {
 			t.RMs = append(t.RMs, n.Name)
 		}
 	}

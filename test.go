@@ -1,8 +1,3 @@
-// Package splitvote finds atomic-commit bugs in real processes. It starts a
-// cluster, drives concurrent transactions while a nemesis breaks things, checks
-// the history, and explains what went wrong in an HTML report.
-//
-// Describe a Test, and give it to Run, or to Check from `go test`.
 package splitvote
 
 import (
@@ -14,7 +9,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
-	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -31,48 +26,51 @@ const (
 
 // Test describes one run. Only System must be set.
 type Test struct {
-	System  System
+	// System is what is tested.
+	System System
+	// Runtime is where its servers run. The default is Auto.
 	Runtime Runtime
 
-	Workload workload.Workload // the default is workload.Commit
-	Clients  int               // the default is the workload's
-	Rate     float64           // transactions a second until the faults are over; 0 is no limit
+	// Workload makes up the transactions, and says how they are checked. The default is
+	// workload.Commit. workload.Append suits any store that can keep lists.
+	Workload workload.Workload
+	// Clients is how many transactions are open at once, up to MaxClients. The default is the
+	// workload's: 128 for Commit, and 24 for the others.
+	Clients int
+	// Rate is the most transactions a second until the faults are over. The default, 0, is no limit.
+	Rate float64
 
-	// Checkers judge properties of your own, beside the workload's.
+	// Checkers judge properties of your own, beside the workload's. Each is called for a fresh checker.
 	Checkers []func() checker.Checker
 
-	Schedule *nemesis.Schedule // the default is the preset of that name
-	Seed     uint64
-	// Plan, if set, is carried out in place of Schedule and Time.
+	// Schedule says which faults may happen. The default is the preset "default": partitions, kills and pauses.
+	Schedule *nemesis.Schedule
+	// Seed decides the plan that is drawn from the schedule, and the transactions. It does not decide their
+	// timing. The default, 0, is a seed like any other.
+	Seed uint64
+	// Plan, if set, is carried out in place of Schedule and Time. ReadPlan gives an earlier run's.
 	Plan *nemesis.Plan
 
-	Calm time.Duration // the length of the calm phase
-	Time time.Duration // the length of the faults phase
-	// Survive is how many coordinators stay dead in the degraded phase. The default is System.F.
+	// Calm is how long the clients run before the first fault. The default is DefaultCalm.
+	Calm time.Duration
+	// Time is the length of the faults phase. The default is DefaultTime.
+	Time time.Duration
+	// Survive is how many coordinators stay dead in the degraded phase, in which the others must
+	// finish their work. The default is System.F, and 0 leaves the phase out.
 	Survive *int
-	// Deadline is how long the degraded and the healed phase wait for their condition,
-	// from the last time that an RM decided an old transaction. No wait is longer than six of them.
+	// Deadline is how long the degraded and the healed phase wait for their condition, from the last
+	// time that an RM decided an old transaction. No wait is longer than six of them. The default is
+	// DefaultDeadline; it must be longer than a server takes to start.
 	Deadline time.Duration
 
 	// Out is the directory for the run's files. The default is a new one under splitvote-runs.
 	Out string
-	// Progress, if set, is told how the run goes.
+	// Progress, if set, gets a line a second.
 	Progress io.Writer
-	// Command is shown in the report as the way to repeat the run.
+	// Command, if set, is shown in the report as the way to repeat the run.
 	Command string
-	// Settings, if set, is kept with the run for whoever wants to describe the same test again.
+	// Settings, if set, is kept as settings.json for whoever wants to describe the same test again.
 	Settings json.RawMessage
-}
-
-// Result is the outcome of a run.
-type Result struct {
-	*checker.Result
-	Dir    string `json:"dir,omitempty"`
-	Report string `json:"report,omitempty"`
-	// Runs is set where the result stands for several runs.
-	Runs []report.Run `json:"runs,omitempty"`
-	// Shard is set on a hunt's result.
-	Shard *Shard `json:"shard,omitempty"`
 }
 
 // withDefaults returns the test with nothing left unsaid, or what is wrong with it.
@@ -86,6 +84,9 @@ func (t Test) withDefaults() (_ Test, err error) {
 	load, err := t.Workload.Describe()
 	if err == nil {
 		err = checker.Options{Model: load.Model, Params: load.Params, Checkers: t.Checkers}.Validate()
+	}
+	if err == nil && load.Model == history.ModelCommit && t.System.plain() {
+		err = errors.New("the system has no node that is an RM, and the commit workload needs some: set Node.RM, or choose a workload with data")
 	}
 	if err != nil {
 		return t, err
@@ -110,7 +111,7 @@ func (t Test) withDefaults() (_ Test, err error) {
 		t.System.Ports = []string{Main}
 	}
 	for _, node := range t.System.Nodes {
-		if _, err := t.System.serverOf(node.Name).locate(); err != nil {
+		if _, err := t.System.serverOf(node.Name).spec(t.System.Ports).Source.Locate(); err != nil {
 			return t, fmt.Errorf("find the system's program: %w", err)
 		}
 	}
@@ -118,18 +119,4 @@ func (t Test) withDefaults() (_ Test, err error) {
 		t.Schedule, err = nemesis.Load(nemesis.DefaultPreset)
 	}
 	return t, err
-}
-
-// plan needs the runtime to be resolved.
-func (t *Test) plan() (plan *nemesis.Plan, err error) {
-	target := t.Runtime.limit(t.System.Target())
-	if t.Plan == nil {
-		plan, err = t.Schedule.Plan(target, t.Seed, t.Time)
-	} else {
-		plan, err = t.Plan.For(target)
-	}
-	if err == nil {
-		plan.Filesystem = cmp.Or(plan.Filesystem, nemesis.Posix)
-	}
-	return plan, err
 }

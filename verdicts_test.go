@@ -41,7 +41,8 @@ func (c *ideal) Name(context.Context, []string) (string, error) {
 }
 
 func (c *ideal) Commit(_ context.Context, txn string, votes []history.Vote) error {
-	if time.Sleep(time.Millisecond); c.down.Load() {
+	time.Sleep(time.Millisecond)
+	if c.down.Load() {
 		return workload.ErrRefused
 	}
 	if slices.ContainsFunc(votes, func(v history.Vote) bool { return !v.Yes }) {
@@ -179,7 +180,8 @@ type failsOnce struct{ failed *atomic.Bool }
 
 func (failsOnce) Observe(*history.Op) error { return nil }
 func (c failsOnce) Finish(f *finding.Findings) error {
-	if f.Warnings = append(f.Warnings, "mind the gap"); !c.failed.Swap(true) {
+	f.Warnings = append(f.Warnings, "mind the gap")
+	if !c.failed.Swap(true) {
 		return errors.New("jammed")
 	}
 	return nil

@@ -146,7 +146,8 @@ func randomLists(random *rand.Rand) (txns []listTxn, text string) {
 				step := fmt.Sprintf("[:append %d %d]", s.key, element)
 				invoked, completed = invoked+step, completed+step
 			} else {
-				if s.saw = next[s.key]; random.IntN(6) == 0 {
+				s.saw = next[s.key]
+				if random.IntN(6) == 0 {
 					s.saw = slices.Concat(versions[random.IntN(len(versions))][s.key], own[s.key])
 				} else if random.IntN(20) == 0 {
 					s.saw = slices.Clone(s.saw[:random.IntN(len(s.saw)+1)])

@@ -1,4 +1,9 @@
-// Package checker judges a history. It is pure: the same history gives the same result.
+// Package checker judges a history: the list of all that a test's clients asked and were told, and
+// of the faults. Check reads one in splitvote's format or Jepsen's, and returns a verdict with the
+// anomalies that it rests on. It is pure: the same history gives the same result.
+//
+// A model says what the operations mean: commit, bank, list-append or cas-register. To judge
+// properties of your own beside a model's, implement Checker.
 package checker
 
 import (
@@ -10,8 +15,6 @@ import (
 
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
-	"github.com/splitvote/splitvote/checker/internal/commit"
-	"github.com/splitvote/splitvote/checker/internal/conformance"
 	"github.com/splitvote/splitvote/checker/internal/model"
 	"github.com/splitvote/splitvote/checker/overview"
 )
@@ -19,6 +22,7 @@ import (
 // Options adjusts a check. What is not set comes from the history's header, and
 // without one the model is told from the operations.
 type Options struct {
+	// Model names the model.
 	Model string
 	history.Params
 	// SearchTime bounds the search for a linearization. Running out is inconclusive.
@@ -28,8 +32,8 @@ type Options struct {
 	Checkers []func() Checker
 }
 
-// Checker judges properties of your own. If it returns an error or panics, the
-// verdict is at best inconclusive, and the other properties are still judged.
+// Checker judges some properties. The built-in ones implement it too. If one of yours returns an
+// error or panics, the verdict is at best inconclusive, and the other properties are still judged.
 type Checker interface {
 	// Observe is given every line, in order, and must copy what it keeps.
 	Observe(op *history.Op) error
@@ -48,26 +52,17 @@ func Check(r io.Reader, opts Options) (*Result, error) {
 		return nil, err
 	}
 	header := reader.Header()
-	c := &check{result: Result{Model: cmp.Or(opts.Model, header.Model), Run: header.Run}, foreign: header.Format == ""}
+	name := cmp.Or(opts.Model, header.Model)
 	var early []history.Op
-	if c.result.Model == "" {
-		if c.result.Model, early, err = inferModel(reader); err != nil {
+	if name == "" {
+		if name, early, err = inferModel(reader); err != nil {
 			return nil, err
 		}
 	}
-	if c.data, err = dataChecker(c.result.Model, opts.over(header.Params), opts.SearchTime); err != nil && !opts.leaveToCheckers(err) {
+	c, err := newCheck(header, name, opts)
+	if err != nil {
 		return nil, err
 	}
-	for _, fresh := range opts.Checkers {
-		c.own = append(c.own, newGuard(fresh))
-	}
-	if header.Run != nil {
-		c.run = *header.Run
-	}
-	c.faults = newFaultLog(c.run.Plan)
-	c.commit = commit.New(c.run)
-	c.traces = conformance.New(c.run, c.commit)
-
 	if err = c.observeAll(early); err == nil {
 		err = readAhead(reader, c.observeAll)
 	}
@@ -77,26 +72,56 @@ func Check(r io.Reader, opts Options) (*Result, error) {
 	if line := reader.CutAt(); line > 0 {
 		c.warn("the history is cut off in line %d, and was checked up to there", line)
 	}
-	return c.finish()
+	return c.finish(header.Run)
 }
 
 // check is one Check in progress.
 type check struct {
-	run        history.Run
-	result     Result
-	findings   finding.Findings
-	overview   overview.Builder
-	faults     *faultLog
-	commit     *commit.Checker
-	traces     *conformance.Checker
-	data       model.Checker // nil under the commit model
-	own        []Checker
-	foreign    bool        // the history has no header
-	ignored    *history.Op // the first operation that is not the model's
-	invoked    history.Pairs[time.Duration]
-	lastAction string // of a foreign nemesis
-	exits      int
-	ended      bool
+	*timeline
+	model    *model.Definition
+	checkers []entry        // in the order of their properties
+	commit   *commitChecker // nil where there is no commit protocol
+	findings finding.Findings
+	ignored  *history.Op // the first operation that is not the model's
+}
+
+// entry is one of the checkers of a history.
+type entry struct {
+	Checker
+	onlyModel bool // it is given only the model's operations
+	proves    bool // its evidence can make the history valid
+}
+
+func newCheck(header history.Header, name string, opts Options) (_ *check, err error) {
+	c := &check{timeline: newTimeline(header)}
+	if c.model, err = opts.modelNamed(name); err != nil {
+		return nil, err
+	}
+	servers := &serverChecker{timeline: c.timeline, liveness: recoveryName}
+	env := model.Env{
+		Params: opts.over(header.Params), SearchTime: cmp.Or(opts.SearchTime, DefaultSearchTime),
+		Commits: model.NoCommits{}, Faults: func() []overview.Fault { return c.timeline.finish().Faults },
+	}
+	if hasCommits(c.model, header) {
+		c.commit = newCommitChecker(c.timeline, c.model == &commitModel)
+		env.Commits, servers.liveness = c.commit, commitLiveness
+		c.checkers = append(c.checkers, entry{Checker: c.commit, proves: c.commit.subject})
+	}
+	if c.model.New != nil {
+		data, err := c.model.New(env)
+		if err != nil {
+			return nil, err
+		}
+		c.checkers = append(c.checkers, entry{Checker: data, onlyModel: true, proves: true})
+	}
+	for _, fresh := range opts.Checkers {
+		c.checkers = append(c.checkers, entry{Checker: newGuard(fresh), proves: true})
+	}
+	if c.commit != nil {
+		c.checkers = append(c.checkers, entry{Checker: traceChecker{c.commit}})
+	}
+	c.checkers = append(c.checkers, entry{Checker: servers})
+	return c, nil
 }
 
 func (c *check) warn(format string, args ...any) {
@@ -114,106 +139,79 @@ func (c *check) observeAll(ops []history.Op) error {
 
 func (c *check) observe(op *history.Op) error {
 	c.overview.Advance(op.Time)
-	for _, own := range c.own {
-		if err := own.Observe(op); err != nil {
+	byHarness := op.Process == history.Nemesis || op.F == history.FSettled
+	if byHarness {
+		if err := c.observeNemesis(op); err != nil {
+			return err
+		}
+	}
+	ofModel := !byHarness && c.model.Has(op.F)
+	for _, checker := range c.checkers {
+		if checker.onlyModel && !ofModel {
+			continue
+		}
+		if err := checker.Observe(op); err != nil {
 			return err
 		}
 	}
 	switch {
-	case op.Process == history.Nemesis || op.F == history.FSettled:
-		return c.observeNemesis(op)
-	case op.F == history.FTrace:
-		return c.traces.Observe(op)
-	case op.F == history.FStatus || op.F == history.FStatuses || op.F == history.FChanges:
-		return c.commit.Observe(op)
-	case op.F == history.FCommit:
-		if err := c.commit.Observe(op); err != nil {
-			return err
-		}
+	case byHarness || c.commit != nil && isReport(op):
+	case ofModel || c.isTransaction(op):
 		return c.count(op)
+	case c.ignored == nil && c.foreign && op.Type == history.Invoke:
+		c.ignored = &history.Op{Line: op.Line, F: op.F}
 	}
-	txn, handled := int32(model.NoTxn), c.data != nil && c.data.Handles(op.F)
-	var err error
-	if len(op.Commit) > 0 && !c.foreign {
-		if txn, err = c.commit.Commit(op, op.Commit); err != nil {
-			return fmt.Errorf("commit: %w", err)
-		}
-	} else if !handled {
-		if c.ignored == nil && c.foreign && op.Type == history.Invoke {
-			c.ignored = &history.Op{Line: op.Line, F: op.F}
-		}
-		return nil
-	}
-	if err = c.count(op); err == nil && handled {
-		err = c.data.Observe(op, txn)
-	}
-	return err
+	return nil
 }
 
-// count takes a transaction for unknown until its client hears otherwise.
-func (c *check) count(op *history.Op) error {
-	stats := &c.result.Stats
-	if op.Type == history.Invoke {
-		stats.Unknown++
-		return c.invoked.Open(op, op.Time)
+// isTransaction reports whether a line that is not the model's is still of a client's work, as in a workload of the user's.
+func (c *check) isTransaction(op *history.Op) bool {
+	if c.commit == nil {
+		return c.run.Plain && op.Process.Name == ""
 	}
-	invoked, err := c.invoked.Close(op)
-	c.overview.Completed(invoked, op.Time, op.Type)
-	switch op.Type {
-	case history.OK:
-		stats.Unknown, stats.Committed = stats.Unknown-1, stats.Committed+1
-		c.faults.succeeded(invoked, op.Time)
-	case history.Fail:
-		stats.Unknown, stats.Aborted = stats.Unknown-1, stats.Aborted+1
-	default:
-	}
-	return err
+	return op.F == history.FCommit || c.commit.Current() != model.NoTxn
 }
 
-func (c *check) finish() (*Result, error) {
-	f, r := &c.findings, &c.result
-	if r.Model == history.ModelCommit || !c.commit.Empty() {
-		c.commit.Finish(f, c.overview.End(), c.overview.InDoubt)
-	}
-	commitProperties := len(f.Properties)
-	r.Overview = c.overview.Finish()
-	if c.data != nil {
-		if err := c.data.Finish(f, c.commit, r.Overview.Faults); err != nil {
+func (c *check) finish(run *history.Run) (*Result, error) {
+	f, proved := &c.findings, false
+	f.Doubts = c.reasons
+	for _, checker := range c.checkers {
+		before := len(f.Properties)
+		if err := checker.Finish(f); err != nil {
 			return nil, err
 		}
+		proved = proved || checker.proves && slices.ContainsFunc(f.Properties[min(before, len(f.Properties)):], func(p finding.Property) bool { return p.Evidence > 0 })
 	}
-	for _, own := range c.own {
-		if err := own.Finish(f); err != nil {
-			return nil, err
+	r := &Result{Model: c.model.Name, Run: run, Command: c.run.Command, Stats: c.stats, Overview: *c.timeline.finish()}
+	c.judgeEvidence(r, proved)
+
+	r.Properties, r.Groups, r.Doubts, r.Warnings, r.Reached, r.Charts = f.Properties, f.Groups, f.Doubts, f.Warnings, f.Reached, f.Charts
+	r.Anomalies = append([]finding.Anomaly{}, f.Anomalies...)
+	for i := range r.Anomalies {
+		a := &r.Anomalies[i]
+		if c.commit != nil {
+			c.commit.completeStory(a)
 		}
+		a.Suspects = nil
+		noteLosses(a, r.Overview.Faults)
 	}
-	// Under a model of data, a verdict that never looked at any says too little.
-	if r.Model == history.ModelCommit {
-		commitProperties = 0
-	}
-	proved := slices.ContainsFunc(f.Properties[min(commitProperties, len(f.Properties)):], func(p finding.Property) bool { return p.Evidence > 0 })
-	if err := c.traces.Finish(f, c.ended); err != nil {
-		return nil, err
-	}
-	if !c.foreign {
-		f.Checked(crashName, crashRule, max(len(c.run.Nodes), c.exits), "servers")
-	}
+	fillDeprecated(r, f)
+	r.Conclude()
+	r.sortAnomalies()
+	return r, nil
+}
+
+// judgeEvidence adds the reasons why the history as a whole proves too little.
+func (c *check) judgeEvidence(r *Result, proved bool) {
+	f := &c.findings
 	if c.ignored != nil {
 		c.warn("operations that the model %s lacks were ignored; the first is %.40q on line %d", r.Model, c.ignored.F, c.ignored.Line)
 	}
 	f.Warnings = append(f.Warnings, c.run.Warnings...)
-	if r.Run != nil && !c.ended {
+	if c.isRun && !c.ended {
 		f.Doubt("the run did not reach its end, so its last phases were not judged", "see why the harness stopped, and run it again")
 	}
 	r.Stats.Faults, r.FaultsOnWorking = c.faults.judge(f, r.Overview.Faults)
-	if c.ended && c.faults.fair() {
-		c.commit.JudgeDegraded(f, r.Model == history.ModelCommit)
-	}
-	if r.Run != nil {
-		hits := slices.DeleteFunc(slices.Clone(r.Overview.Faults), func(fault overview.Fault) bool { return !fault.HitDoubt })
-		f.Reached = append(f.Reached, finding.Reach{Name: "restarts while prepared", Count: c.commit.RestartsInDoubt()},
-			finding.Reach{Name: "faults on a transaction in doubt", Count: len(hits)})
-	}
 	switch {
 	case r.Stats.Committed < c.run.MinCommits:
 		f.Doubt(fmt.Sprintf("only %d transactions committed, and at least %d are needed to prove anything", r.Stats.Committed, c.run.MinCommits),
@@ -221,15 +219,4 @@ func (c *check) finish() (*Result, error) {
 	case !proved && len(f.Doubts) == 0:
 		f.Doubt("the history gives no evidence on any property of the model "+r.Model, "check that it is the right file and the right model, and that reads succeeded in it")
 	}
-
-	r.Properties, r.Groups, r.Doubts, r.Warnings = f.Properties, f.Groups, f.Doubts, f.Warnings
-	r.Reached, r.Totals, r.Command = f.Reached, f.Totals, c.run.Command
-	r.Anomalies = append([]finding.Anomaly{}, f.Anomalies...)
-	for i := range r.Anomalies {
-		c.completeStory(&r.Anomalies[i])
-		noteLosses(&r.Anomalies[i], r.Overview.Faults)
-	}
-	r.Conclude()
-	r.sortAnomalies()
-	return r, nil
 }

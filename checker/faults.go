@@ -59,7 +59,8 @@ func (l *faultLog) isOpen(id int) bool {
 }
 
 func (l *faultLog) beginPhase(name string, now time.Duration) {
-	if l.phase = name; name == history.PhaseFaults && l.plan != nil {
+	l.phase = name
+	if name == history.PhaseFaults && l.plan != nil {
 		l.planEnd = now + l.plan.Time
 	}
 	if name == history.PhaseDegraded || name == history.PhaseHealed {
@@ -101,7 +102,8 @@ func (l *faultLog) judge(f *finding.Findings, faults []overview.Fault) (effectiv
 			idle = append(idle, fault)
 		case fault.Effect == "" && slices.Contains(l.unhealed, i): // only its heal line could have confirmed it
 		default:
-			if effective++; l.injections[i].phase != history.PhaseDegraded {
+			effective++
+			if l.injections[i].phase != history.PhaseDegraded {
 				planned = append(planned, i)
 			}
 		}
@@ -185,7 +187,8 @@ func (l *faultLog) judgeRecovery(f *finding.Findings, faults []overview.Fault, e
 		if n == 0 || at-blow > together {
 			blow, working = at, l.injections[i].lastWork > previous
 		}
-		if previous = at; working {
+		previous = at
+		if working {
 			onWorking, sinceWork = onWorking+1, 0
 		}
 		if id := cmp.Or(faults[i].ID, -1-i); !seen[id] {

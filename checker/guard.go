@@ -46,7 +46,8 @@ func (g *guard) Observe(op *history.Op) error {
 
 // Finish implements Checker. Of a checker that fails, the anomalies stand and the evidence does not.
 func (g *guard) Finish(f *finding.Findings) error {
-	if before := slices.Clone(f.Properties); g.failure == nil {
+	before := slices.Clone(f.Properties)
+	if g.failure == nil {
 		if g.failure = recovering(func() error { return g.checker.Finish(f) }); g.failure != nil {
 			for _, p := range f.Properties[min(len(before), len(f.Properties)):] {
 				p.Evidence = 0

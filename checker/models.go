@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
@@ -14,34 +16,32 @@ import (
 	"github.com/splitvote/splitvote/checker/internal/listappend"
 	"github.com/splitvote/splitvote/checker/internal/model"
 	"github.com/splitvote/splitvote/checker/internal/register"
-	"github.com/splitvote/splitvote/checker/internal/scan"
 )
+
+// models lists the built-in ones. The first is that of a history that shows none,
+// and of two that fit an operation equally well the earlier is taken.
+var models = []*model.Definition{&commitModel, &bank.Model, &listappend.Model, &register.Model}
 
 // DefaultSearchTime is how long the search for a linearization may take.
 const DefaultSearchTime = time.Minute
 
-const modelNames = history.ModelCommit + ", " + history.ModelBank + ", " + history.ModelListAppend + " or " + history.ModelRegister
-
-var errUnknownModel = errors.New("unknown model")
-
-func (o Options) leaveToCheckers(err error) bool {
-	return len(o.Checkers) > 0 && errors.Is(err, errUnknownModel)
+func modelNames() string {
+	var names []string
+	for _, m := range models {
+		names = append(names, m.Name)
+	}
+	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
 }
 
-// dataChecker returns the checker of a model's data. The commit model has none.
-func dataChecker(name string, params history.Params, searchTime time.Duration) (model.Checker, error) {
-	switch name {
-	case history.ModelCommit:
-		return nil, nil
-	case history.ModelBank:
-		return bank.New(params)
-	case history.ModelListAppend:
-		return listappend.New(params.Level)
-	case history.ModelRegister:
-		return register.New(params, cmp.Or(searchTime, DefaultSearchTime)), nil
-	default:
-		return nil, fmt.Errorf("%w %q: use %s", errUnknownModel, name, modelNames)
+// modelNamed returns a built-in model, or an empty one that is left to the user's checkers.
+func (o Options) modelNamed(name string) (*model.Definition, error) {
+	if i := slices.IndexFunc(models, func(m *model.Definition) bool { return m.Name == name }); i >= 0 {
+		return models[i], nil
 	}
+	if len(o.Checkers) == 0 {
+		return nil, fmt.Errorf("unknown model %q: use %s", name, modelNames())
+	}
+	return &model.Definition{Name: name}, nil
 }
 
 // Validate reports the first thing wrong with the options.
@@ -53,10 +53,7 @@ func (o Options) Validate() error {
 		return errors.New("the search time must not be negative")
 	}
 	_, levelErr := model.ParseLevel(o.Level)
-	_, modelErr := dataChecker(cmp.Or(o.Model, history.ModelCommit), history.Params{}, 0)
-	if o.leaveToCheckers(modelErr) {
-		modelErr = nil
-	}
+	_, modelErr := o.modelNamed(cmp.Or(o.Model, models[0].Name))
 	return errors.Join(levelErr, modelErr)
 }
 
@@ -88,57 +85,39 @@ func inferModel(reader *history.Reader) (name string, read []history.Op, err err
 			return "", nil, err
 		}
 		op.Value, op.Commit = bytes.Clone(op.Value), bytes.Clone(op.Commit)
-		if read, size = append(read, op), size+len(op.Value); op.Process == history.Nemesis {
+		read, size = append(read, op), size+len(op.Value)
+		if op.Process == history.Nemesis {
 			continue
 		}
-		switch name, certain := suggests(&op); {
-		case certain && name != "":
+		switch name, fit := bestFit(&op); fit {
+		case model.Certain:
 			return name, read, nil
-		case name != "":
+		case model.Likely:
 			hint = name
-		case certain:
+		case model.Misfit:
 			stranger = cmp.Or(stranger, fmt.Sprintf("line %d has the operation %.40q %.60s", op.Line, op.F, op.Value))
+		case model.Possible:
 		}
 	}
 	if stranger != "" {
-		return "", nil, fmt.Errorf("cannot tell the model: %s, which none of %s has. Name the model to have such lines ignored", stranger, modelNames)
+		return "", nil, fmt.Errorf("cannot tell the model: %s, which none of %s has. Name the model to have such lines ignored", stranger, modelNames())
 	}
-	return cmp.Or(hint, history.ModelCommit), read, nil
+	return cmp.Or(hint, models[0].Name), read, nil
 }
 
-// suggests returns the model that an operation points to. No model, with certainty, is one that we lack.
-func suggests(op *history.Op) (name string, certain bool) {
-	in := scan.Over(op.Value)
-	switch op.F {
-	case history.FCommit, history.FStatus, history.FStatuses, history.FChanges:
-		return history.ModelCommit, true
-	case history.FTransfer:
-		return history.ModelBank, true
-	case history.FWrite, history.FCAS:
-		return history.ModelRegister, true
-	case history.FRead:
-		if in.Peek() == '{' {
-			return history.ModelBank, false
-		} else if len(op.Value) > 0 {
-			return history.ModelRegister, false
+// bestFit returns the model that an operation points to, and how surely.
+func bestFit(op *history.Op) (name string, best model.Fit) {
+	for _, m := range models {
+		if !m.Has(op.F) {
+			continue
 		}
-		return "", false
-	case history.FTxn, "":
-		for more := in.Array(); more && in.Array(); more = in.MoreItems() {
-			switch string(in.Text()) {
-			case "append":
-				return history.ModelListAppend, true
-			case "r":
-				for in.MoreItems() {
-					in.Skip()
-				}
-			default:
-				return "", true
-			}
+		fit := model.Certain
+		if m.Fits != nil {
+			fit = m.Fits(op)
 		}
-		if in.Err() == nil {
-			return history.ModelListAppend, false
+		if fit > best {
+			name, best = m.Name, fit
 		}
 	}
-	return "", true
+	return name, best
 }

@@ -53,7 +53,8 @@ func readAhead(reader *history.Reader, use func([]history.Op) error) error {
 		for b := range empty {
 			b.fill(reader)
 			ended := b.err != nil
-			if full <- b; ended {
+			full <- b
+			if ended {
 				return
 			}
 		}

@@ -48,8 +48,10 @@ type Result struct {
 	Overview overview.Overview `json:"-"`
 	// Command repeats the run. It comes from the history's header, if that has one.
 	Command string `json:"-"`
-	// Totals is set under the bank model.
-	Totals *finding.Totals `json:"-"`
+	// Charts are drawn beside the anomalies of their properties.
+	Charts []finding.Chart `json:"-"`
+	// Deprecated: Totals is the first of Charts.
+	Totals *finding.Totals `json:"-"` //nolint:staticcheck // so is the field
 }
 
 // Broken returns the names of the properties that have anomalies.

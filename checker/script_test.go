@@ -38,7 +38,8 @@ func script(header, text string) string {
 		case "commit":
 			value := history.Commit{Txn: "t1"}
 			for _, rm := range args {
-				if value.Joined = value.Joined || rm == "joined"; rm != "joined" {
+				value.Joined = value.Joined || rm == "joined"
+				if rm != "joined" {
 					value.Votes = append(value.Votes, history.Vote{RM: strings.TrimPrefix(rm, "!"), Yes: rm[0] != '!'})
 				}
 			}

@@ -12,8 +12,8 @@ import (
 )
 
 // statesOf returns the traced changes of state in a transaction, each naming it.
-func (c *check) statesOf(name string) (events []finding.Event) {
-	txn, known := c.commit.Find(name)
+func (c *commitChecker) statesOf(name string) (events []finding.Event) {
+	txn, known := c.Find(name)
 	if !known {
 		return nil
 	}
@@ -28,7 +28,7 @@ func (c *check) statesOf(name string) (events []finding.Event) {
 
 // blameOverlaps retells a data anomaly whose transaction saw a write on one node,
 // and passed it on another where it was in doubt. How either committed is then beside the point.
-func (c *check) blameOverlaps(a *finding.Anomaly, suspects []finding.Suspect) bool {
+func (c *commitChecker) blameOverlaps(a *finding.Anomaly, suspects []finding.Suspect) bool {
 	const mostBlamed = 3
 	if len(suspects) == 0 {
 		return false
@@ -67,28 +67,20 @@ func straddle(prepares, theirs []finding.Event) (early, late int) {
 	return early, slices.IndexFunc(prepares, func(e finding.Event) bool { return entered(e.Node, history.Committed) < e.Time })
 }
 
-// obscurity orders witnesses: those that point at a node's step first, and then the short ones.
-func obscurity(a *finding.Anomaly) int {
-	const blameless = 1 << 20
-	if slices.ContainsFunc(a.Events, func(e finding.Event) bool { return e.Offending && e.Node != "" }) {
-		return len(a.Events)
-	}
-	return blameless + len(a.Events)
-}
-
 func byTime(x, y finding.Event) int { return cmp.Compare(x.Time, y.Time) }
 
 // completeStory joins what was seen of an anomaly's transaction from outside
 // with what the nodes' traces tell from inside.
-func (c *check) completeStory(a *finding.Anomaly) {
-	txn, known := c.commit.Find(a.Txn)
+func (c *commitChecker) completeStory(a *finding.Anomaly) {
+	txn, known := c.Find(a.Txn)
 	suspects := a.Suspects
-	if a.Suspects = nil; !known || len(a.Cycle) > 0 || c.blameOverlaps(a, suspects) {
+	a.Suspects = nil
+	if !known || len(a.Cycle) > 0 || c.blameOverlaps(a, suspects) {
 		return
 	}
-	outside, inside := a.Events, c.traces.Story(txn, c.ended)
+	outside, inside := a.Events, c.traces.Story(txn, c.timeline.ended)
 	if a.Property == conformance.Property {
-		outside, inside = c.commit.Story(txn), a.Events
+		outside, inside = c.Story(txn), a.Events
 	}
 	if len(inside) == 0 {
 		return

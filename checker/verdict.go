@@ -54,7 +54,8 @@ func (r *Result) reconcile() {
 			properties = append(properties, p)
 			continue
 		}
-		if properties[i].Evidence += p.Evidence; p.Status == finding.Broken {
+		properties[i].Evidence += p.Evidence
+		if p.Status == finding.Broken {
 			properties[i].Status = finding.Broken
 		}
 	}
@@ -96,6 +97,15 @@ func (r *Result) sortAnomalies() {
 		return cmp.Or(r.rank(a.Property)-r.rank(b.Property), cmp.Compare(a.Kind, b.Kind))
 	})
 	slices.SortStableFunc(r.Anomalies, func(a, b finding.Anomaly) int {
-		return cmp.Or(r.rank(a.Property)-r.rank(b.Property), cmp.Compare(a.Kind, b.Kind), obscurity(&a)-obscurity(&b))
+		return cmp.Or(r.rank(a.Property)-r.rank(b.Property), cmp.Compare(a.Kind, b.Kind), witnessRank(&a)-witnessRank(&b))
 	})
+}
+
+// witnessRank orders witnesses: those that point at a node's step first, and then the short ones.
+func witnessRank(a *finding.Anomaly) int {
+	const blameless = 1 << 20
+	if slices.ContainsFunc(a.Events, func(e finding.Event) bool { return e.Offending && e.Node != "" }) {
+		return len(a.Events)
+	}
+	return blameless + len(a.Events)
 }

@@ -37,7 +37,8 @@ func (files contents) addTree(ctx context.Context, path string, depth int) error
 	case depth > maxDepth || len(files) > maxFiles:
 		return fmt.Errorf("%s: more than %d files, or directories %d deep", path, maxFiles, maxDepth)
 	case info.Mode().IsRegular():
-		if files[path] = path; isELF(path) {
+		files[path] = path
+		if isELF(path) {
 			return files.addLibraries(ctx, path, "")
 		}
 	case info.IsDir():
@@ -84,7 +85,8 @@ func (files contents) addLibraries(ctx context.Context, executable, dir string) 
 		return fmt.Errorf("find the libraries of %s: ldd: %w", executable, err)
 	}
 	for _, match := range libraryPath.FindAllSubmatch(listing, -1) {
-		if library := filepath.Clean(string(match[1])); dir == "" {
+		library := filepath.Clean(string(match[1]))
+		if dir == "" {
 			files[library] = library
 		} else {
 			files[dir+"/"+filepath.Base(library)] = library

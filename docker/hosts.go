@@ -112,7 +112,8 @@ func (h *Hosts) images(ctx context.Context, order agent.Order) ([]hostImage, err
 		for !reflect.DeepEqual(order.Package(same), order.Package(i)) {
 			same++
 		}
-		if images[i] = images[same]; same == i {
+		images[i] = images[same]
+		if same == i {
 			if images[i], err = provideImage(ctx, h.provider, self, order.Package(i)); err != nil {
 				return nil, fmt.Errorf("build the image of %s: %w", name, err)
 			}

@@ -114,7 +114,8 @@ func adopt(ctx context.Context, provider *testcontainers.DockerProvider, name st
 		return "", err
 	}
 	if config := image.Config; config != nil {
-		if site.User = config.User; site.Launcher == nil && len(config.Entrypoint) > 0 {
+		site.User = config.User
+		if site.Launcher == nil && len(config.Entrypoint) > 0 {
 			site.Launcher, site.DefaultArgs = config.Entrypoint, config.Cmd
 		} else if site.Launcher == nil && len(config.Cmd) > 0 {
 			site.Launcher, site.DefaultArgs = config.Cmd[:1], config.Cmd[1:]

@@ -37,7 +37,8 @@ func foreignTwinSource(self string) (file string, build []string, err error) {
 		return beside, nil, nil
 	}
 	if info, known := debug.ReadBuildInfo(); known {
-		if build = []string{"build", info.Path}; testing.Testing() {
+		build = []string{"build", info.Path}
+		if testing.Testing() {
 			build = []string{"test", "-c", strings.TrimSuffix(info.Path, ".test")}
 		}
 		if exec.Command("go", "list", build[len(build)-1]).Run() == nil {

@@ -20,8 +20,8 @@ const (
 )
 
 var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(inDocker bool) {
-	var s *stage
-	BeforeAll(func() { s = newStage(inDocker) })
+	var s *rig
+	BeforeAll(func() { s = newRig(inDocker) })
 	BeforeEach(func() { s.refresh() })
 
 	reaches := func(from, to string) bool { return s.ask(from, "ping "+to) == "ok" }

@@ -151,12 +151,21 @@ func (m improviser) pauses() Step {
 		Fault{Kind: Delay, Delay: m.times(0.3, 1.5), For: m.times(2, 5)})
 }
 
+// oddities mixes the kinds that say for themselves how a hunt is to use them.
 func (m improviser) oddities() Step {
-	length := m.times(1, 3)
-	return m.block(m.times(3, 6),
-		Fault{Kind: SlowFsync, Delay: m.times(0.2, 1), For: length}, Fault{Kind: FsyncError, For: length}, Fault{Kind: BitFlip, For: length},
-		Fault{Kind: ClockRate, Rate: 8, For: length}, Fault{Kind: ClockJump, By: m.times(1, 10)}, Fault{Kind: Stop, For: length})
+	var faults []Fault
+	for _, d := range definitions {
+		if d.improvise != nil {
+			f := d.improvise(m)
+			f.Kind = d.kind
+			faults = append(faults, f)
+		}
+	}
+	return m.block(m.times(3, 6), faults...)
 }
+
+// forAWhile improvises a fault that has nothing to choose but its length.
+func forAWhile(m improviser) Fault { return Fault{For: m.times(1, 3)} }
 
 // lateMessages delivers copies at any time, from at once to long after the transaction is over.
 func (m improviser) lateMessages() Step {

@@ -73,44 +73,48 @@ func writeLinks(links []Link) string {
 // commonKeys are those that every kind of fault takes.
 var commonKeys = []string{"fault", "nodes", "count", "for", "when", "weight", "optional"}
 
-var faultKeys = []key[Fault]{
-	field("fault", "The kind of fault.", enumSchema(allKinds()), func(f *Fault) *Kind { return &f.Kind }, wordFrom("fault", allKinds()), plain),
-	field("name", "Which custom fault.", `"type":"string"`, func(f *Fault) *string { return &f.Name }, readText, plain),
-	field("shape", "The pattern of a partition.", enumSchema(shapes), func(f *Fault) *Shape { return &f.Shape }, wordFrom("shape", shapes), plain),
-	{
-		name: "nodes", doc: "Names, the roles leader, coordinators, rms and all, or a number of nodes to pick at random.",
-		schema: `"type":["string","array","integer"],"items":{"type":"string"},"minimum":1`,
-		read: func(f *Fault, v *yamltree.Value) (err error) {
-			if _, notNumber := strconv.Atoi(v.Text); notNumber != nil {
-				f.Nodes, err = readWords(v)
-			} else {
-				f.Count, err = wholeFrom(1)(v)
-			}
-			return err
+var faultKeys []key[Fault]
+
+func newFaultKeys() []key[Fault] {
+	return []key[Fault]{
+		field("fault", "The kind of fault.", enumSchema(allKinds()), func(f *Fault) *Kind { return &f.Kind }, wordFrom("fault", allKinds()), plain),
+		field("name", "Which custom fault.", `"type":"string"`, func(f *Fault) *string { return &f.Name }, readText, plain),
+		field("shape", "The pattern of a partition.", enumSchema(shapes), func(f *Fault) *Shape { return &f.Shape }, wordFrom("shape", shapes), plain),
+		{
+			name: "nodes", doc: "Names, the roles leader, coordinators, rms and all, or a number of nodes to pick at random.",
+			schema: `"type":["string","array","integer"],"items":{"type":"string"},"minimum":1`,
+			read: func(f *Fault, v *yamltree.Value) (err error) {
+				if _, notNumber := strconv.Atoi(v.Text); notNumber != nil {
+					f.Nodes, err = readWords(v)
+				} else {
+					f.Count, err = wholeFrom(1)(v)
+				}
+				return err
+			},
+			write: func(f *Fault) string { return strings.TrimSuffix(writeWords(f.Nodes), "[]") },
 		},
-		write: func(f *Fault) string { return strings.TrimSuffix(writeWords(f.Nodes), "[]") },
-	},
-	field("count", "Pick this many of the nodes at random.", countSchema, func(f *Fault) *int { return &f.Count }, wholeFrom(1), plain),
-	field("links", "Links such as n1->n2, or n1<->n2 for both ways.", wordsSchema, func(f *Fault) *[]Link { return &f.Links }, readLinks, writeLinks),
-	field("direction", "Which of the nodes' links.", enumSchema(directions), func(f *Fault) *Direction { return &f.Direction }, wordFrom("direction", directions), plain),
-	field("reset", "Reset connections instead of dropping packets.", flagSchema, func(f *Fault) *bool { return &f.Reset }, readFlag, plain),
-	field("flap", "Turn the fault on and off, staying this long each time.", spanSchema, func(f *Fault) *Span { return &f.Flap }, readLength, plain),
-	field("types", "The message types; all by default.", wordsSchema, func(f *Fault) *[]string { return &f.Types }, readWords, writeWords),
-	field("chance", "The share of segments or messages that are hit.", `"type":["number","string"],"exclusiveMinimum":0,"maximum":1`, func(f *Fault) *float64 { return &f.Chance }, readPositive, plain),
-	field("delay", "How late data, a message or an fsync is.", spanSchema, func(f *Fault) *Span { return &f.Delay }, readLength, plain),
-	field("jitter", "The most by which the delay varies, either way.", spanSchema, func(f *Fault) *Span { return &f.Jitter }, readDuration, plain),
-	field("bandwidth", "The limit for each link, such as 50kB/s.", `"type":"string"`, func(f *Fault) *int64 { return &f.Bandwidth }, readBandwidth, func(b int64) string { return plain(b) + "B/s" }),
-	field("container", "Act on the whole container, through Docker.", flagSchema, func(f *Fault) *bool { return &f.Container }, readFlag, plain),
-	field("torn", "Keep a random part of what was not synced.", flagSchema, func(f *Fault) *bool { return &f.Torn }, readFlag, plain),
-	field("paths", "Act only on the files that one of these patterns fits, such as *.wal.", wordsSchema, func(f *Fault) *[]string { return &f.Paths }, readWords, writeQuoted),
-	field("keep", "Leave the damage when the fault ends, for the cluster to repair.", flagSchema, func(f *Fault) *bool { return &f.Keep }, readFlag, plain),
-	field("by", "How far the clock moves.", spanSchema, func(f *Fault) *Span { return &f.By }, readLength, plain),
-	field("backward", "Move the clock back.", flagSchema, func(f *Fault) *bool { return &f.Backward }, readFlag, plain),
-	field("rate", "How fast the clock runs; 1 is true.", numberSchema, func(f *Fault) *float64 { return &f.Rate }, readPositive, plain),
-	field("for", "How long the fault lasts.", spanSchema, func(f *Fault) *Span { return &f.For }, readLength, plain),
-	field("when", "Wait for this event first.", `"$ref":"#/definitions/trigger"`, func(f *Fault) **Trigger { return &f.When }, readTrigger, func(t *Trigger) string { return writeMap(triggerKeys, t) }),
-	field("weight", "How often a random block picks this fault; 1 by default.", numberSchema, func(f *Fault) *float64 { return &f.Weight }, readPositive, plain),
-	field("optional", "Leave the fault out where it cannot be injected.", flagSchema, func(f *Fault) *bool { return &f.Optional }, readFlag, plain),
+		field("count", "Pick this many of the nodes at random.", countSchema, func(f *Fault) *int { return &f.Count }, wholeFrom(1), plain),
+		field("links", "Links such as n1->n2, or n1<->n2 for both ways.", wordsSchema, func(f *Fault) *[]Link { return &f.Links }, readLinks, writeLinks),
+		field("direction", "Which of the nodes' links.", enumSchema(directions), func(f *Fault) *Direction { return &f.Direction }, wordFrom("direction", directions), plain),
+		field("reset", "Reset connections instead of dropping packets.", flagSchema, func(f *Fault) *bool { return &f.Reset }, readFlag, plain),
+		field("flap", "Turn the fault on and off, staying this long each time.", spanSchema, func(f *Fault) *Span { return &f.Flap }, readLength, plain),
+		field("types", "The message types; all by default.", wordsSchema, func(f *Fault) *[]string { return &f.Types }, readWords, writeWords),
+		field("chance", "The share of segments or messages that are hit.", `"type":["number","string"],"exclusiveMinimum":0,"maximum":1`, func(f *Fault) *float64 { return &f.Chance }, readPositive, plain),
+		field("delay", "How late data, a message or an fsync is.", spanSchema, func(f *Fault) *Span { return &f.Delay }, readLength, plain),
+		field("jitter", "The most by which the delay varies, either way.", spanSchema, func(f *Fault) *Span { return &f.Jitter }, readDuration, plain),
+		field("bandwidth", "The limit for each link, such as 50kB/s.", `"type":"string"`, func(f *Fault) *int64 { return &f.Bandwidth }, readBandwidth, func(b int64) string { return plain(b) + "B/s" }),
+		field("container", "Act on the whole container, through Docker.", flagSchema, func(f *Fault) *bool { return &f.Container }, readFlag, plain),
+		field("torn", "Keep a random part of what was not synced.", flagSchema, func(f *Fault) *bool { return &f.Torn }, readFlag, plain),
+		field("paths", "Act only on the files that one of these patterns fits, such as *.wal.", wordsSchema, func(f *Fault) *[]string { return &f.Paths }, readWords, writeQuoted),
+		field("keep", "Leave the damage when the fault ends, for the cluster to repair.", flagSchema, func(f *Fault) *bool { return &f.Keep }, readFlag, plain),
+		field("by", "How far the clock moves.", spanSchema, func(f *Fault) *Span { return &f.By }, readLength, plain),
+		field("backward", "Move the clock back.", flagSchema, func(f *Fault) *bool { return &f.Backward }, readFlag, plain),
+		field("rate", "How fast the clock runs; 1 is true.", numberSchema, func(f *Fault) *float64 { return &f.Rate }, readPositive, plain),
+		field("for", "How long the fault lasts.", spanSchema, func(f *Fault) *Span { return &f.For }, readLength, plain),
+		field("when", "Wait for this event first.", `"$ref":"#/definitions/trigger"`, func(f *Fault) **Trigger { return &f.When }, readTrigger, func(t *Trigger) string { return writeMap(triggerKeys, t) }),
+		field("weight", "How often a random block picks this fault; 1 by default.", numberSchema, func(f *Fault) *float64 { return &f.Weight }, readPositive, plain),
+		field("optional", "Leave the fault out where it cannot be injected.", flagSchema, func(f *Fault) *bool { return &f.Optional }, readFlag, plain),
+	}
 }
 
 var triggerKeys = []key[Trigger]{

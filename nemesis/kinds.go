@@ -8,47 +8,70 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
+	"github.com/splitvote/splitvote/nemesis/cluster"
 )
 
 // Kind is a kind of fault.
 type Kind string
 
-// The kinds.
-const (
-	Partition Kind = "partition"
+// definitions lists every kind, in the order in which they are shown. Each is in a file
+// fault_*.go, and docs/contributing.md says how to add one.
+var definitions []*definition
 
-	Delay     Kind = "delay"
-	Loss      Kind = "loss"
-	Bandwidth Kind = "bandwidth"
+// The tables are filled here because the definitions' functions refer back to them.
+func init() {
+	definitions = []*definition{
+		&partition,
+		&delay, &loss, &bandwidth,
+		&drop, &duplicate, &reorder, &hold,
+		&kill, &stop, &pause, &rollingRestart, &crashLoop,
+		&powerLoss, &slowFsync, &fsyncError, &diskFull, &bitFlip, &truncateFile, &rollbackFile, &wipeDisk,
+		&clockOffset, &clockJump, &clockRate,
+		&custom,
+	}
+	faultKeys = newFaultKeys()
+}
 
-	Drop      Kind = "drop"
-	Duplicate Kind = "duplicate"
-	Reorder   Kind = "reorder"
-	Hold      Kind = "hold"
+// definition is all that there is to say of a kind of fault. Only kind and mark must be set, and one way to act.
+type definition struct {
+	kind     Kind
+	needs    Need
+	keys     []string // that a schedule may give it, beyond those that every fault has
+	defaults Fault
+	// down says that it takes its nodes out of service. They are restarted or resumed when it ends.
+	down bool
+	// blocks, if it keeps messages from its nodes or off its links, says for a report what becomes of them.
+	blocks string
+	// mark stands for it in a timeline.
+	mark mark
 
-	Kill           Kind = "kill"
-	Stop           Kind = "stop"
-	Pause          Kind = "pause"
-	RollingRestart Kind = "rolling-restart"
-	CrashLoop      Kind = "crash-loop"
+	// action, if set, is that of a rule that every agent keeps in force while the fault lasts.
+	action rule.Action
+	// takeDown, if set, is done to each of its nodes as it begins. It goes with down.
+	takeDown func(o *hostOutage, f *Planned) outcome
+	// begin, if set, is any other way to act. It returns what ends the fault.
+	begin func(n *Nemesis, f *Planned, hosts []*cluster.Host) (injected outcome, heal func() outcome)
 
-	PowerLoss  Kind = "power-loss"
-	SlowFsync  Kind = "slow-fsync"
-	FsyncError Kind = "fsync-error"
-	DiskFull   Kind = "disk-full"
-	BitFlip    Kind = "bit-flip"
+	// check, if set, corrects the spelling of a fault that the target can take, or says which key is wrong.
+	check func(t *Target, f *Fault) (key string, err error)
+	// lacks, if set, says why the target cannot take the fault though it meets its needs, or returns "".
+	lacks func(t *Target, f *Fault) string
+	// arrange, if set, picks the nodes of the planned fault in place of the planner.
+	arrange func(p *planner, f *Fault, planned *Planned)
+	// expand, if set, turns the planned fault into the faults that are carried out in its place.
+	expand func(planned Planned) []Planned
 
-	TruncateFile Kind = "truncate-file"
-	RollbackFile Kind = "rollback-file"
-	WipeDisk     Kind = "wipe-disk"
+	// improvise, if set, gives a fault of this kind for a hunt to mix in now and then.
+	improvise func(m improviser) Fault
+	// recurring, if set, is the kind that does the same again and again with a flap.
+	recurring Kind
+}
 
-	ClockOffset Kind = "clock-offset"
-	ClockJump   Kind = "clock-jump"
-	ClockRate   Kind = "clock-rate"
-
-	// Custom is a fault that the system under test brings, by Name.
-	Custom Kind = "custom"
-)
+// mark is a letter in a timeline, and its meaning. Those of faults that take a node down are capitals.
+type mark struct {
+	glyph   byte
+	meaning string
+}
 
 // Need is something that a fault asks of the runtime or of the system under test.
 type Need uint8
@@ -65,80 +88,40 @@ const (
 	NeedOldFiles                    // earlier states of the files on the disk
 )
 
-// nature is what a kind of fault is like.
-type nature struct {
-	kind     Kind
-	action   rule.Action // 0 if it acts through no rule
-	needs    Need
-	down     bool     // it takes its nodes out of service
-	keys     []string // beyond those that every fault has
-	defaults Fault
-}
-
 const ms = time.Millisecond
 
-var (
-	linkKeys    = []string{"links", "direction"}
-	messageKeys = []string{"links", "direction", "types", "chance"}
-	damageKeys  = []string{"paths", "keep"}
-	everyone    = []string{All}
-)
+var everyone = []string{All}
 
 func with(keys []string, more ...string) []string { return slices.Concat(keys, more) }
-
-var natures = []nature{
-	{Partition, rule.Cut, NeedPartition, false, with(linkKeys, "shape", "reset", "flap"), Fault{}},
-	{Delay, rule.Delay, NeedRelay, false, with(linkKeys, "delay", "jitter"), Fault{Delay: Between(20*ms, 200*ms)}},
-	{Loss, rule.Loss, NeedRelay, false, with(linkKeys, "chance"), Fault{Chance: 0.1}},
-	{Bandwidth, rule.Bandwidth, NeedRelay, false, with(linkKeys, "bandwidth"), Fault{Bandwidth: 10_000}},
-	{Drop, rule.Drop, NeedRelay | NeedFraming, false, messageKeys, Fault{Nodes: everyone, Chance: 1}},
-	{Duplicate, rule.Duplicate, NeedRelay | NeedFraming, false, with(messageKeys, "delay"), Fault{Nodes: everyone, Chance: 1, Delay: Exactly(100 * ms)}},
-	{Reorder, rule.Reorder, NeedRelay | NeedFraming, false, with(messageKeys, "delay"), Fault{Nodes: everyone, Chance: 1, Delay: Exactly(50 * ms)}},
-	{Hold, rule.Hold, NeedRelay | NeedFraming, false, messageKeys, Fault{Nodes: everyone, Chance: 1}},
-	{Kill, 0, 0, true, []string{"container"}, Fault{}},
-	{Stop, 0, 0, true, []string{"container"}, Fault{}},
-	{Pause, 0, 0, true, []string{"container"}, Fault{}},
-	{RollingRestart, 0, 0, true, []string{"container"}, Fault{Nodes: everyone}},
-	{CrashLoop, 0, 0, true, []string{"container", "flap"}, Fault{Flap: Between(50*ms, 150*ms)}},
-	{PowerLoss, 0, NeedDisk, true, []string{"torn", "paths"}, Fault{}},
-	{SlowFsync, rule.SlowSync, NeedDisk, false, []string{"delay", "paths"}, Fault{Delay: Between(20*ms, 200*ms)}},
-	{FsyncError, rule.FailSync, NeedDisk, true, []string{"paths"}, Fault{}},
-	{DiskFull, rule.FullDisk, NeedDisk, true, []string{"paths"}, Fault{}},
-	{BitFlip, 0, NeedDisk, true, damageKeys, Fault{}},
-	{TruncateFile, 0, NeedDisk, true, damageKeys, Fault{}},
-	{RollbackFile, 0, NeedDisk | NeedOldFiles, true, damageKeys, Fault{}},
-	{WipeDisk, 0, NeedDisk, true, damageKeys, Fault{}},
-	{ClockOffset, rule.ClockOffset, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
-	{ClockJump, rule.ClockJump, NeedClock, false, []string{"by", "backward"}, Fault{By: Between(100*ms, 5*time.Second)}},
-	{ClockRate, rule.ClockRate, NeedClock, false, []string{"rate"}, Fault{Rate: 4}},
-	{Custom, 0, 0, false, []string{"name"}, Fault{}},
-}
 
 // Kinds returns every kind of fault that the nemesis has of its own.
 func Kinds() []Kind { return slices.DeleteFunc(allKinds(), func(k Kind) bool { return k == Custom }) }
 
 func allKinds() []Kind {
-	kinds := make([]Kind, len(natures))
-	for i, n := range natures {
-		kinds[i] = n.kind
+	kinds := make([]Kind, len(definitions))
+	for i, d := range definitions {
+		kinds[i] = d.kind
 	}
 	return kinds
 }
 
-// nature returns the zero nature for an unknown kind.
-func (k Kind) nature() nature {
-	if i := slices.IndexFunc(natures, func(n nature) bool { return n.kind == k }); i >= 0 {
-		return natures[i]
+// definition returns an empty one for an unknown kind.
+func (k Kind) definition() *definition {
+	if i := slices.IndexFunc(definitions, func(d *definition) bool { return d.kind == k }); i >= 0 {
+		return definitions[i]
 	}
-	return nature{}
+	return &definition{}
 }
 
+// Recurring returns the kind that does the same again and again if it is given a Flap, or "".
+func (k Kind) Recurring() Kind { return k.definition().recurring }
+
 // onLinks reports whether the kind acts on traffic rather than on nodes.
-func (k Kind) onLinks() bool { return slices.Contains(k.nature().keys, "links") }
+func (k Kind) onLinks() bool { return slices.Contains(k.definition().keys, "links") }
 
 // Needs returns what the fault needs.
 func (f *Fault) Needs() Need {
-	needs := f.Kind.nature().needs
+	needs := f.Kind.definition().needs
 	if f.Shape == Clients {
 		needs = NeedFront
 	}
@@ -163,7 +146,7 @@ func (k Kind) With(keyOrShape string) Kind { return k + "/" + Kind(keyOrShape) }
 // covers reports whether the fault is of the kind, or of the variant.
 func (k Kind) covers(f *Fault) bool {
 	kind, variant, _ := strings.Cut(string(k), "/")
-	return Kind(kind) == f.Kind && (variant == "" || Shape(variant) == cmp.Or(f.Shape, Isolate) && f.Kind == Partition ||
+	return Kind(kind) == f.Kind && (variant == "" || Shape(variant) == cmp.Or(f.Shape, f.Kind.definition().defaults.Shape) ||
 		slices.ContainsFunc(faultKeys, func(k key[Fault]) bool { return k.name == variant && k.write(f) != "" }))
 }
 
@@ -173,11 +156,9 @@ func (k Kind) Validate() error {
 	if !slices.Contains(allKinds(), Kind(kind)) {
 		return fmt.Errorf("there is no fault %q", kind)
 	}
-	variants := with(Kind(kind).nature().keys, "when")
-	for _, shape := range shapes {
-		if Kind(kind) == Partition {
-			variants = append(variants, string(shape))
-		}
+	variants := with(Kind(kind).definition().keys, "when")
+	for i := 0; i < len(shapes) && slices.Contains(variants, "shape"); i++ {
+		variants = append(variants, string(shapes[i]))
 	}
 	if isVariant && !slices.Contains(variants, variant) {
 		return fmt.Errorf("%s has no variant %q: use one of %s", kind, variant, strings.Join(variants, ", "))

@@ -98,7 +98,7 @@ func (p *playing) over() bool {
 // f begins. Healing takes time, and a kill of a node that is not back yet does nothing.
 func (f *Planned) follows(earlier *Planned) bool {
 	sameNode := slices.ContainsFunc(f.Nodes, func(node string) bool { return slices.Contains(earlier.Nodes, node) })
-	return earlier.end() <= f.At.Min && (f.Scripted && earlier.Scripted || sameNode && f.Kind.nature().down && earlier.Kind.nature().down)
+	return earlier.end() <= f.At.Min && (f.Scripted && earlier.Scripted || sameNode && f.Kind.definition().down && earlier.Kind.definition().down)
 }
 
 // Inject begins one fault outside any plan. It lasts until heal is called.
@@ -181,18 +181,20 @@ func (o outcome) or(other outcome) outcome {
 
 // begin injects a fault whose nodes are all names, and returns what heals it.
 func (n *Nemesis) begin(f Planned) (heal func()) {
-	nature, began := f.Kind.nature(), n.cfg.History.Now()
+	def, began := f.Kind.definition(), n.cfg.History.Now()
 	hosts := n.cfg.Cluster.Named(f.Nodes...)
 	var injected outcome
-	if nature.down {
+	if def.down {
 		injected = n.onEach(hosts, func(o *hostOutage) outcome { return o.begin(&f) })
 	}
-	if nature.action != 0 {
+	if def.action != 0 {
 		injected = injected.or(n.conditions.add(n.ruleFor(&f)))
 	}
-	healCustom := func() outcome { return outcome{} }
-	if f.Kind == Custom {
-		injected, healCustom = n.beginCustom(f.Name, hosts)
+	end := func() outcome { return outcome{} }
+	if def.begin != nil {
+		var begun outcome
+		begun, end = def.begin(n, &f, hosts)
+		injected = injected.or(begun)
 	}
 	fault := n.record(string(f.Kind), f, began, injected)
 	if n.cfg.Injected != nil && injected.effect != history.EffectFailed {
@@ -201,42 +203,14 @@ func (n *Nemesis) begin(f Planned) (heal func()) {
 	return func() {
 		began, healed := n.cfg.History.Now(), injected
 		healed.detail = ""
-		healed = healed.or(healCustom())
-		if nature.action != 0 {
+		healed = healed.or(end())
+		if def.action != 0 {
 			healed = healed.or(n.conditions.remove(f.ID))
 		}
-		if nature.down {
+		if def.down {
 			healed = healed.or(n.onEach(hosts, (*hostOutage).end))
 		}
 		n.record(history.FHeal, f, began, healed)
-	}
-}
-
-// beginCustom leaves out the hosts that are down: there is nothing on them to act on.
-func (n *Nemesis) beginCustom(name string, hosts []*cluster.Host) (injected outcome, heal func() outcome) {
-	heals := make([]func() error, len(n.outages))
-	injected = n.onEach(hosts, func(o *hostOutage) outcome {
-		var err error
-		if !o.held() {
-			heals[o.host.Index], err = n.cfg.Custom(name, o.host)
-		}
-		switch {
-		case o.held():
-			return idle(o.host.Name + " was down")
-		case err != nil:
-			return failed(fmt.Errorf("%s: %w", o.host.Name, err))
-		}
-		return confirmed
-	})
-	return injected, func() outcome {
-		return n.onEach(hosts, func(o *hostOutage) outcome {
-			if heal := heals[o.host.Index]; heal != nil {
-				if err := heal(); err != nil {
-					return failed(fmt.Errorf("healing %s: %w", o.host.Name, err))
-				}
-			}
-			return outcome{}
-		})
 	}
 }
 
@@ -258,6 +232,7 @@ func (n *Nemesis) record(f string, planned Planned, began time.Duration, o outco
 	if f != history.FHeal {
 		fault.Detail, fault.Types, fault.Chance = planned.detail()+o.detail, planned.Types, planned.Chance
 		fault.Caveat, fault.Losses = o.caveat, o.losses
+		fault.Down, fault.Blocks = planned.Kind.definition().down, planned.Kind.definition().blocks
 		if len(fault.Detail) > 2 && fault.Detail[0] == ';' {
 			fault.Detail = fault.Detail[2:]
 		}
@@ -278,7 +253,7 @@ func (n *Nemesis) typeCodes(types []string) (codes []byte) {
 
 func (n *Nemesis) ruleFor(f *Planned) rule.Rule {
 	r := rule.Rule{
-		Fault: f.ID, Action: f.Kind.nature().action, Links: f.links(n.names), Types: n.typeCodes(f.Types), Paths: f.Paths,
+		Fault: f.ID, Action: f.Kind.definition().action, Links: f.links(n.names), Types: n.typeCodes(f.Types), Paths: f.Paths,
 		Chance: f.Chance, Delay: f.Delay.Min + f.By.Min, Jitter: f.Jitter.Min, Rate: f.Rate + float64(f.Bandwidth),
 	}
 	if !f.Kind.onLinks() {

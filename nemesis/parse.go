@@ -144,7 +144,8 @@ func (r reader) schedule(s *Schedule, v *yamltree.Value) error {
 		return errors.New("the schedule is empty: `splitvote plan --print` gives one to start from")
 	}
 	lines, err := readMap(r.scheduleKeys(), s, v)
-	if s.source = (source{r.file, v.Line, lines}); err == nil && lines["steps"] == 0 {
+	s.source = (source{r.file, v.Line, lines})
+	if err == nil && lines["steps"] == 0 {
 		return at(v.Line, errors.New("the schedule has no steps: add `steps:`, or `steps: []` for no faults"))
 	}
 	return err
@@ -210,7 +211,8 @@ func (r reader) stepKeys() []key[Step] {
 
 func (r reader) step(s *Step, v *yamltree.Value) error {
 	lines, err := readMap(r.stepKeys(), s, v)
-	if s.source = (source{r.file, v.Line, lines}); s.Fault != nil {
+	s.source = (source{r.file, v.Line, lines})
+	if s.Fault != nil {
 		s.Fault.source = s.source
 	}
 	return err

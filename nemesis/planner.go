@@ -107,7 +107,8 @@ func (p *planner) step(s *Step, now time.Duration) (end time.Duration, err error
 	case s.Repeat != nil:
 		return p.repeat(s.Repeat, now)
 	case s.Random != nil:
-		if end = p.length; s.Random.For != (Span{}) {
+		end = p.length
+		if s.Random.For != (Span{}) {
 			end = min(end, now+s.Random.For.draw(p.random))
 		}
 		p.blocks = append(p.blocks, randomBlock{s, now, end})
@@ -160,7 +161,7 @@ func (p *planner) fill(b randomBlock) error {
 	for i := range r.Faults {
 		f := &r.Faults[i]
 		total += cmp.Or(f.Weight, 1)
-		if p.maxDown > 0 && f.Kind.nature().down && f.Kind != RollingRestart && p.size(f) > p.maxDown {
+		if p.maxDown > 0 && f.Kind.definition().down && f.Kind.definition().expand == nil && p.size(f) > p.maxDown {
 			return f.source.errorf("", "this %s takes down %d nodes, so max_down: %d never lets it happen: raise the cap", f.Kind, p.size(f), p.maxDown)
 		}
 	}
@@ -199,7 +200,8 @@ func (p *planner) place(faults []Planned, scripted bool) bool {
 	var added []outage
 	for i := range faults {
 		f := &faults[i]
-		if f.Scripted = scripted; !f.Kind.nature().down {
+		f.Scripted = scripted
+		if !f.Kind.definition().down {
 			continue
 		}
 		others := p.downDuring(f.At.Min, f.end())

@@ -140,7 +140,8 @@ func readLinks(v *yamltree.Value) (links []Link, err error) {
 		}
 		from, both := strings.CutSuffix(from, "<")
 		from, to = strings.TrimSpace(from), strings.TrimSpace(to)
-		if links = append(links, Link{from, to}); both {
+		links = append(links, Link{from, to})
+		if both {
 			links = append(links, Link{to, from})
 		}
 	}

@@ -145,7 +145,7 @@ func TestPresets(t *testing.T) {
 			for i, f := range plan.Faults {
 				seen[f.Kind] = seen[f.Kind] || name == "everything" || name == "damage"
 				g.Expect(f.At.Min + f.For.Min).To(BeNumerically("<=", 20*time.Second))
-				for _, node := range f.Nodes[:len(f.Nodes)*countTrue(f.Kind.nature().down)] {
+				for _, node := range f.Nodes[:len(f.Nodes)*countTrue(f.Kind.definition().down)] {
 					outages = append(outages, outage{node, f.At.Min, f.end()})
 				}
 				plan.Faults[i].Scripted = true
@@ -186,7 +186,8 @@ func TestAHuntSparesAVariantAndDoesOnlyTheDamageThatIsEndured(t *testing.T) {
 		damaged := map[string]bool{}
 		for _, f := range plan.Faults {
 			g.Expect(f.Torn || f.Shape == OneWay || f.Kind == WipeDisk || f.Kind == RollbackFile).To(BeFalse(), "%+v", f)
-			if drawn[string(f.Kind)] = true; f.Kind == TruncateFile {
+			drawn[string(f.Kind)] = true
+			if f.Kind == TruncateFile {
 				g.Expect(f.Keep).To(BeTrue())
 				damaged[f.Nodes[0]] = true
 			}

@@ -12,30 +12,6 @@ import (
 
 const timelineWidth = 72
 
-// glyph stands for the fault in a timeline. Those that take a node down are capitals.
-func (f *Fault) glyph() (glyph byte, meaning string) {
-	switch needs := f.Kind.nature().needs; {
-	case f.Kind == Partition:
-		return '#', "partition"
-	case f.Kind == Custom:
-		return '*', "custom"
-	case f.Kind == Pause:
-		return 'P', "paused"
-	case f.Kind == PowerLoss:
-		return 'O', "power off"
-	case needs&NeedFraming != 0:
-		return 'm', "messages"
-	case needs&NeedRelay != 0:
-		return '~', "slow link"
-	case needs&NeedDisk != 0:
-		return 'D', "disk"
-	case needs&NeedClock != 0:
-		return 'c', "clock"
-	default:
-		return 'X', "dead"
-	}
-}
-
 // Draw writes the plan as a timeline with a lane for each node, and then as a table.
 func (p *Plan) Draw(w io.Writer) error {
 	var text strings.Builder
@@ -74,13 +50,13 @@ func (p *Plan) drawLanes(w io.Writer) {
 			if !slices.Contains(f.Nodes, node) && !slices.ContainsFunc(f.Links, func(l Link) bool { return l.From == node || l.To == node }) {
 				continue
 			}
-			glyph, meaning := f.glyph()
+			mark := f.Kind.definition().mark
 			for c := column(f.At.Min); c <= column(f.end()-1); c++ {
 				if lane[c] < 'A' || lane[c] > 'Z' {
-					lane[c] = glyph
+					lane[c] = mark.glyph
 				}
 			}
-			if entry := string(glyph) + " " + meaning; !slices.Contains(legend, entry) {
+			if entry := string(mark.glyph) + " " + mark.meaning; !slices.Contains(legend, entry) {
 				legend = append(legend, entry)
 			}
 		}

@@ -35,11 +35,8 @@ func (t *Target) lacking(f *Fault) string {
 			return t.Lacks[need]
 		}
 	}
-	if f.Kind == Custom && len(t.CustomFaults) == 0 {
-		return "the system has no faults of its own"
-	}
-	if least := map[string]int{string(Bridge): 3, string(Ring): 4}[fold(string(f.Shape))]; len(t.Nodes) < least {
-		return fmt.Sprintf("a %s cuts no link among fewer than %d nodes", f.Shape, least)
+	if lacks := f.Kind.definition().lacks; lacks != nil {
+		return lacks(t, f)
 	}
 	return ""
 }
@@ -136,7 +133,7 @@ func (t *Target) checkFault(f *Fault) (err error) {
 	if f.Kind, err = choose("fault", f.Kind, allKinds()); err != nil {
 		return f.source.errorf("fault", "%w", err)
 	}
-	allowed := slices.Concat(commonKeys, f.Kind.nature().keys)
+	allowed := slices.Concat(commonKeys, f.Kind.definition().keys)
 	for _, k := range faultKeys {
 		if k.write(f) != "" && !slices.Contains(allowed, k.name) {
 			return f.source.errorf(k.name, "%s does not apply to %s, which takes %s", k.name, f.Kind, strings.Join(allowed[1:], ", "))
@@ -146,14 +143,9 @@ func (t *Target) checkFault(f *Fault) (err error) {
 	if why != "" && !f.Optional {
 		return f.source.errorf("fault", "%s cannot be injected here: %s. Add `optional: true` to have it left out", f.label(), why)
 	}
-	for _, check := range []func(*Fault) (string, error){t.checkNodes, checkNumbers, checkPaths, t.checkShape, t.checkTrigger} {
+	for _, check := range []func(*Fault) (string, error){t.checkNodes, checkNumbers, checkPaths, t.checkKind, t.checkTrigger} {
 		if key, err := check(f); err != nil {
 			return f.source.errorf(key, "%w", err)
-		}
-	}
-	if why == "" && f.Kind == Custom {
-		if f.Name, err = choose("custom fault", f.Name, t.CustomFaults); err != nil {
-			return f.source.errorf("name", "%w", err)
 		}
 	}
 	if why == "" {
@@ -223,7 +215,8 @@ func (f Filesystem) Validate() error {
 	return nil
 }
 
-func (t *Target) checkShape(f *Fault) (key string, err error) {
+// checkKind spells the words of the fault, and then has its definition check it.
+func (t *Target) checkKind(f *Fault) (key string, err error) {
 	if f.Direction != "" {
 		if f.Direction, err = choose("direction", f.Direction, directions); err != nil {
 			return "direction", err
@@ -234,20 +227,8 @@ func (t *Target) checkShape(f *Fault) (key string, err error) {
 			return "shape", err
 		}
 	}
-	named := f.Count
-	if named == 0 && len(f.Nodes) > 0 {
-		named = len(t.pool(f.Nodes))
-	}
-	switch n := len(t.Nodes); {
-	case f.Kind != Partition:
-	case f.Shape != "" && (f.Shape == Links) != (len(f.Links) > 0):
-		return "shape", errors.New("shape: links and a list of links go together: give both, or just the links")
-	case f.Direction != "" && f.Shape != OneWay, f.Direction == Both:
-		return "direction", errors.New("a partition takes a direction, in or out, only with shape: one-way")
-	case (f.Shape == Majority || f.Shape == Halves) && named > max(n/2, 1):
-		return "nodes", fmt.Errorf("the nodes are the smaller side of the partition: name at most %d", n/2)
-	case f.Shape == Bridge && named > 1 && named != n:
-		return "nodes", errors.New("name the one node that is the bridge, or all nodes with the bridge in the middle")
+	if check := f.Kind.definition().check; check != nil {
+		return check(t, f)
 	}
 	return "", nil
 }

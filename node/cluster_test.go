@@ -64,7 +64,8 @@ func startCluster(t testing.TB, shape node.Cluster, size int, adjust func(i int,
 		c.configs = append(c.configs, node.Config{Name: name, Dir: filepath.Join(dir, name), Listener: listener})
 	}
 	for i := range size {
-		if c.configs[i].Cluster = c.Cluster; adjust != nil {
+		c.configs[i].Cluster = c.Cluster
+		if adjust != nil {
 			adjust(i, &c.configs[i])
 		}
 		c.start(i)

@@ -101,7 +101,8 @@ func (l *loop) run(ctx context.Context) error {
 		if l.binding.released {
 			continue
 		}
-		if linger.Stop(); len(l.lingering.Records) > 0 {
+		linger.Stop()
+		if len(l.lingering.Records) > 0 {
 			linger.Reset(l.cfg.Linger)
 		}
 		select {

@@ -122,7 +122,8 @@ func (l gatedLog) Append(records []protocol.Record) error {
 func TestNothingLeavesBeforeItsRecordIsDurable(t *testing.T) {
 	gate := gatedLog{reached: make(chan struct{}), fail: make(chan struct{})}
 	g, c := NewWithT(t), startCluster(t, node.Cluster{F: 1}, 4, func(i int, cfg *node.Config) {
-		if patient(i, cfg); i == 3 {
+		patient(i, cfg)
+		if i == 3 {
 			cfg.Seams.OpenLog = func(opts wal.Options) (_ seams.Log, contents wal.Contents, err error) {
 				gate.Log, contents, err = wal.Open(opts)
 				return gate, contents, err

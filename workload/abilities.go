@@ -46,7 +46,8 @@ func Abilities(client Client) (has, lacks, nearMisses []string) {
 			has = append(has, a.name)
 			continue
 		}
-		if lacks = append(lacks, a.name); isProcess || client == nil {
+		lacks = append(lacks, a.name)
+		if isProcess || client == nil {
 			continue
 		}
 		wanted, value := a.iface.Method(0), reflect.ValueOf(client)

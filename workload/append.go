@@ -82,7 +82,8 @@ func (a *appender) Next(random *rand.Rand, _ string) Operation {
 	steps := make([]Step, 1+random.IntN(a.Size))
 	for i := range steps {
 		appends := random.IntN(2) == 0
-		if key, element := a.keys.take(a.pick(random), appends); appends {
+		key, element := a.keys.take(a.pick(random), appends)
+		if appends {
 			steps[i] = a.step(StepAppend, key, element, 0)
 		} else {
 			steps[i] = a.step(StepRead, key, 0, 0)

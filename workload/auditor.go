@@ -101,7 +101,8 @@ func (a *auditor) noteAnswer(err error) {
 		a.returnedIn = round
 		a.driver.progress.note()
 	}
-	if a.lastErr = err; err == nil {
+	a.lastErr = err
+	if err == nil {
 		a.lastAnswer = time.Now()
 	}
 }

@@ -56,9 +56,11 @@ func (d *Driver) invoke(ctx context.Context, process history.Process, op Operati
 }
 
 func (c *call) record(line history.Op, commit history.Commit) {
-	line.Process, line.F, line.Commit = c.process, c.op.F, commit.JSON()
+	line.Process, line.F = c.process, c.op.F
 	if c.op.F == "" {
-		line.F, line.Value, line.Commit = history.FCommit, line.Commit, nil
+		line.F, line.Value = history.FCommit, commit.JSON()
+	} else if !c.driver.cfg.Plain {
+		line.Commit = commit.JSON()
 	}
 	c.driver.cfg.History.Record(line)
 }

@@ -17,6 +17,8 @@ type Config struct {
 	Client   Client
 	History  *history.Writer
 	RMs      []string
+	// Plain says that the system has no commit protocol. RMs is then its nodes, and no votes or states are recorded.
+	Plain    bool
 	Clients  int
 	Timeout  time.Duration // after which a client gives an operation up as unknown
 	Seed     uint64
@@ -66,7 +68,7 @@ func NewDriver(cfg Config) (*Driver, error) {
 	if _, ok := as[Retrier](cfg.Client); ok {
 		d.retries = make(chan struct{}, maxRetries)
 	}
-	if reader, ok := as[StatusReader](cfg.Client); ok {
+	if reader, ok := as[StatusReader](cfg.Client); ok && !cfg.Plain {
 		for _, rm := range cfg.RMs {
 			if d.auditors[rm], err = newAuditor(d, reader, rm); err != nil {
 				delete(d.auditors, rm)

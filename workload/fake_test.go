@@ -136,7 +136,8 @@ func drive(t *testing.T, load workload.Workload, client workload.Client, before 
 	record.Record(history.Note(history.FPhase, history.Phase{Name: history.PhaseHealed}))
 	stop := driver.Start(t.Context(), 0)
 	time.Sleep(3 * time.Second)
-	if stop(); before != nil {
+	stop()
+	if before != nil {
 		before()
 	}
 	driver.ReadData(t.Context(), deadline)

@@ -79,7 +79,8 @@ func StartProcess(command []string, addrs []Address, failed func(error)) (*Proce
 	ctx, cancel := context.WithTimeout(context.Background(), helloTimeout)
 	defer cancel()
 	hello, err := p.call(ctx, request{Op: "hello", Version: processVersion, Addresses: addrs})
-	if p.ops, p.maxPayload = hello.Ops, hello.MaxPayload; err != nil {
+	p.ops, p.maxPayload = hello.Ops, hello.MaxPayload
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("greet the client (does it flush each line?): %w", err), p.Close())
 	}
 	return p, nil

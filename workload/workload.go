@@ -88,7 +88,8 @@ type Generator interface {
 
 // Operation is one transaction to run.
 type Operation struct {
-	// Votes lists the participants, the one that starts the transaction first.
+	// Votes lists the nodes that it touches, the one that starts it first. They are recorded
+	// as the participants and their votes only if the system has a commit protocol.
 	Votes []history.Vote
 	// Joined says that the participants register one by one.
 	Joined bool

@@ -28,7 +28,9 @@ type Anomaly struct {
 	Log []LogLine `json:"log,omitempty"`
 	// Suspects, while a data anomaly is being explained, are the writes that it may have seen in part.
 	Suspects []Suspect `json:"-"`
-	// Porcupine, for a linearizability failure, is Porcupine's HTML page of the operations round it.
+	// Page, if set, is a whole HTML page about the anomaly. The report shows it in a sandbox.
+	Page string `json:"-"`
+	// Deprecated: Porcupine is the same as Page.
 	Porcupine string `json:"-"`
 }
 
@@ -45,19 +47,36 @@ type LogLine struct {
 	Text string        `json:"text"`
 }
 
-// Totals is what a bank's reads added up to over time.
-type Totals struct {
-	Expected int64   `json:"expected"`
-	Samples  []Total `json:"samples"`
+// Chart plots a number that should never change, as it was seen over time.
+type Chart struct {
+	Title   string `json:"title"`
+	Caption string `json:"caption"`
+	// Properties says beside whose anomalies it is drawn.
+	Properties []string `json:"properties"`
+	Expected   int64    `json:"expected"`
+	Samples    []Sample `json:"samples"`
 }
 
-// Total stands for some reads in a row, of which the first ended at that time and line.
-type Total struct {
+// Sample stands for some sightings in a row, of which the first ended at that time and line.
+type Sample struct {
 	Time  time.Duration `json:"time"`
 	Line  int           `json:"line"`
 	Least int64         `json:"least"`
 	Most  int64         `json:"most"`
 }
+
+// Totals is a Chart without its words.
+//
+// Deprecated: use Chart.
+type Totals struct {
+	Expected int64    `json:"expected"`
+	Samples  []Sample `json:"samples"`
+}
+
+// Total is the old name of Sample.
+//
+// Deprecated: use Sample.
+type Total = Sample
 
 // Edge says why one transaction must come before another.
 type Edge struct {
@@ -129,7 +148,9 @@ type Findings struct {
 	Doubts     []history.Doubt
 	Warnings   []string
 	Reached    []Reach
-	Totals     *Totals
+	Charts     []Chart
+	// Deprecated: add to Charts.
+	Totals *Totals
 }
 
 // Reach counts a situation in which commit bugs hide. A run that never reached
@@ -170,7 +191,7 @@ func (f *Findings) Add(property, kind string, describe func() Anomaly) {
 	}
 }
 
-// Doubt makes the verdict inconclusive, unless it is invalid.
+// Doubt gives a reason why the history proves too little, and what to change. It makes the verdict inconclusive, unless that is invalid.
 func (f *Findings) Doubt(reason, advice string) {
 	f.Doubts = append(f.Doubts, history.Doubt{Reason: reason, Advice: advice})
 }

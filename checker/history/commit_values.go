@@ -36,7 +36,8 @@ func (c Commit) JSON() json.RawMessage {
 	if len(c.Votes) > 0 {
 		b = append(b, `,"votes":{`...)
 		for _, v := range c.Votes {
-			if b = AppendString(b, v.RM); v.Yes {
+			b = AppendString(b, v.RM)
+			if v.Yes {
 				b = append(b, `:"yes",`...)
 			} else {
 				b = append(b, `:"no",`...)

@@ -37,6 +37,10 @@ type Fault struct {
 	Scripted bool          `json:"scripted,omitempty"`
 	Effect   Effect        `json:"effect,omitempty"`
 	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed
+	// Down says that it takes its nodes out of service.
+	Down bool `json:"down,omitempty"`
+	// Blocks is set if it keeps messages from its nodes or off its links, and says what becomes of them.
+	Blocks string `json:"blocks,omitempty"`
 	// Losses says what a power loss took, up to a few paths for each node.
 	Losses []Loss `json:"losses,omitempty"`
 	// Caveat is set where the fault took effect and still could not test what it is for.

@@ -55,6 +55,8 @@ type Run struct {
 	Command      string   `json:"command,omitempty"` // repeats the run
 	Nodes        []string `json:"nodes"`
 	Coordinators []string `json:"coordinators,omitempty"`
+	// Plain says that the system has no commit protocol, so that no line has votes.
+	Plain bool `json:"plain,omitempty"`
 
 	// Timeout is the soonest that any time-out can abort a transaction.
 	Timeout time.Duration `json:"timeout,omitempty"`

@@ -27,7 +27,8 @@ func sourceFor(in *bufio.Reader) source {
 	first, rest, _ := bytes.Cut(bytes.TrimSpace(head), []byte("\n"))
 	if first = bytes.TrimSpace(first); isJSON && first[0] == '{' {
 		line := scan.Over(first)
-		if line.Skip(); line.End() == nil || len(rest) == 0 && errors.Is(line.Err(), scan.ErrShort) {
+		line.Skip()
+		if line.End() == nil || len(rest) == 0 && errors.Is(line.Err(), scan.ErrShort) {
 			return &lines{in: in}
 		}
 	}
@@ -133,7 +134,8 @@ func (v *values) next() (text []byte, line int, last bool, err error) {
 	case short:
 		return nil, line, true, io.ErrUnexpectedEOF
 	}
-	if v.consume(used); err != nil {
+	v.consume(used)
+	if err != nil {
 		line = v.line
 	}
 	return text, line, false, err

@@ -47,7 +47,8 @@ func (w *Writer) Record(op Op) {
 	defer w.mu.Unlock()
 	b := strconv.AppendInt(append(w.line[:0], `{"index":`...), w.index, 10)
 	b = strconv.AppendInt(append(b, `,"time":`...), int64(w.Now()), 10)
-	if b = append(b, `,"process":`...); op.Process.Name != "" {
+	b = append(b, `,"process":`...)
+	if op.Process.Name != "" {
 		b = AppendString(b, op.Process.Name)
 	} else {
 		b = strconv.AppendInt(b, int64(op.Process.ID), 10)

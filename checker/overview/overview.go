@@ -156,7 +156,8 @@ func (b *Builder) Heal(heal history.Fault, now time.Duration) {
 		if f.To >= 0 {
 			return
 		}
-		if f.To = now; heal.Effect != "" && f.Effect != history.EffectFailed {
+		f.To = now
+		if heal.Effect != "" && f.Effect != history.EffectFailed {
 			f.Effect, f.Why = heal.Effect, heal.Why
 		}
 		if heal.ID != 0 {

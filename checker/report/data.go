@@ -25,18 +25,18 @@ type data struct {
 	Anomalies    []anomaly          `json:"anomalies"`
 	Groups       []finding.Group    `json:"groups"`
 	Properties   []finding.Property `json:"properties"`
-	Totals       *finding.Totals    `json:"totals"`
+	Charts       []finding.Chart    `json:"charts"`
 
 	Faults        []fault          `json:"faults"`
 	FaultsLeftOut int              `json:"faultsLeftOut"`
 	LinkSets      [][]history.Link `json:"linkSets"`
-	// PorcupineHead is how all of Porcupine's pages begin: its styles and its script.
-	PorcupineHead string `json:"porcupineHead"`
+	// PageHead is how all of the anomalies' pages begin, such as with the same styles and script.
+	PageHead string `json:"pageHead"`
 }
 
 type anomaly struct {
 	finding.Anomaly
-	PorcupineTail *string `json:"porcupineTail,omitempty"`
+	PageTail *string `json:"pageTail,omitempty"`
 }
 
 // fault has its links in a table: they are most of its size, and few sets differ.
@@ -51,7 +51,7 @@ func sizeOf[T anomaly | fault | []history.Link](value T) int {
 }
 
 func dataOf(result *checker.Result) data {
-	d := data{Overview: result.Overview, Groups: result.Groups, Properties: result.Properties, Totals: result.Totals}
+	d := data{Overview: result.Overview, Groups: result.Groups, Properties: result.Properties, Charts: result.Charts}
 	if result.Run != nil {
 		d.Nodes, d.Coordinators = result.Run.Nodes, result.Run.Coordinators
 	}
@@ -64,18 +64,18 @@ func dataOf(result *checker.Result) data {
 // addAnomalies gives each kind an equal share of the budget, and always its first witness.
 func (d *data) addAnomalies(all []finding.Anomaly) {
 	for _, a := range all {
-		if d.PorcupineHead == "" {
-			d.PorcupineHead = a.Porcupine
-		} else if a.Porcupine != "" {
-			d.PorcupineHead = commonLines(d.PorcupineHead, a.Porcupine)
+		if d.PageHead == "" {
+			d.PageHead = a.Page
+		} else if a.Page != "" {
+			d.PageHead = commonLines(d.PageHead, a.Page)
 		}
 	}
 	d.Anomalies = []anomaly{}
 	spent := map[[2]string]int{}
 	for _, a := range all {
 		listed, kind := anomaly{Anomaly: a}, [2]string{a.Property, a.Kind}
-		if a.Porcupine != "" {
-			listed.PorcupineTail = new(a.Porcupine[len(d.PorcupineHead):])
+		if a.Page != "" {
+			listed.PageTail = new(a.Page[len(d.PageHead):])
 		}
 		first := spent[kind] == 0
 		if spent[kind] += sizeOf(listed); first || spent[kind] <= anomaliesBudget/max(len(d.Groups), 1) {
@@ -95,6 +95,13 @@ func commonLines(a, b string) string {
 	return a[:end]
 }
 
+// olderFaults describes the faults of histories whose lines did not yet describe themselves. It never grows.
+var olderFaults = map[string]history.Fault{
+	"kill": {Down: true, Blocks: "down"}, "stop": {Down: true, Blocks: "down"}, "power-loss": {Down: true, Blocks: "down"},
+	"pause": {Down: true}, "crash-loop": {Down: true}, "fsync-error": {Down: true}, "disk-full": {Down: true}, "bit-flip": {Down: true},
+	"partition": {Blocks: "cut off"}, "drop": {Blocks: "dropped on the way"}, "hold": {Blocks: "held back"},
+}
+
 // addFaults spends its budget first on the faults that were in force as an anomaly began or showed.
 func (d *data) addFaults(all []overview.Fault) {
 	involved := func(f overview.Fault) bool {
@@ -109,6 +116,9 @@ func (d *data) addFaults(all []overview.Fault) {
 				continue
 			}
 			f, key := fault{Fault: all[i]}, fmt.Sprint(all[i].Links)
+			if old, known := olderFaults[f.Kind]; known && !f.Down && f.Blocks == "" {
+				f.Down, f.Blocks = old.Down, old.Blocks
+			}
 			if _, known := sets[key]; !known {
 				sets[key], d.LinkSets, spent = len(d.LinkSets), append(d.LinkSets, f.Links), spent+sizeOf(f.Links)
 			}

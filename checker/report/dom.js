@@ -27,8 +27,7 @@ function table(headings, rows) {
     html("tbody", {}, rows.map(cells => html("tr", {}, cells.map(cell => html("td", {}, cell))))));
 }
 
-const KILLS = new Set(["kill", "stop", "crash-loop", "power-loss", "fsync-error", "disk-full", "bit-flip", "truncate-file", "rollback-file", "wipe-disk"]);
 const took = fault => fault.effect !== "idle" && fault.effect !== "failed";
 const nodesOf = fault => fault.nodes?.length ? fault.nodes : [...new Set((fault.links ?? []).flatMap(link => [link.from, link.to]))];
 const faultName = fault => [fault.kind, nodesOf(fault).join(", "), fault.detail && `(${fault.detail})`].filter(Boolean).join(" ");
-const bandClass = fault => KILLS.has(fault.kind) || fault.kind === "pause" ? "band down" : "band";
+const bandClass = fault => fault.down ? "band down" : "band";

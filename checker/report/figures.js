@@ -1,4 +1,4 @@
-// What an anomaly shows beside its story: a cycle, Porcupine's page, a bank's total, the logs.
+// What an anomaly shows beside its story: a cycle, a checker's page, a chart, the logs.
 
 // drawCycle puts the transactions in a column, with an arrow from each to the next and from the last back to the first.
 function drawCycle(cycle) {
@@ -17,9 +17,14 @@ function drawCycle(cycle) {
   })));
 }
 
-// drawPorcupine keeps Porcupine's page in a sandbox, and opens it at the first dead end.
-function drawPorcupine(tail) {
-  const page = data.porcupineHead + tail;
+// drawPage keeps a checker's own page in a sandbox.
+function drawPage(page) {
+  if (/^ *render\(data\)$/m.test(page) && page.includes('"ClientId"')) return drawPorcupine(page);
+  return html("iframe", { class: "porcupine", title: "The checker's view", sandbox: "allow-scripts", srcdoc: page, height: 400 });
+}
+
+// drawPorcupine sizes Porcupine's page to fit, and opens it at the first dead end.
+function drawPorcupine(page) {
   const rows = Math.max(...[...page.matchAll(/"ClientId":(\d+)/g)].map(match => +match[1])) + 1 + new Set(page.match(/"Tag":"[^"]+"/g)).size;
   // It measures its text as it draws, and a new frame has no size at first.
   const patient = `(function draw() {
@@ -33,23 +38,20 @@ function drawPorcupine(tail) {
     html("p", { class: "quiet" }, "A bar is an operation, from its call to its return. The line is the longest order that works; the operation marked ✗ cannot come next, nor any later.")];
 }
 
-// drawTotals plots what each read of the bank added up to.
-function drawTotals(anomaly) {
-  const { expected, samples } = data.totals, width = Math.max(byId("detail").clientWidth - 30, 280), top = 14, bottom = 130;
+// drawSamples plots a number that should never change, such as a bank's total.
+function drawSamples(chart, anomaly) {
+  const { expected, samples } = chart, width = Math.max(byId("detail").clientWidth - 30, 280), top = 14, bottom = 130;
   const place = sample => timed ? sample.time : sample.line, label = at => timed ? seconds(at, 1) : `line ${at}`;
-  const here = timed ? anomaly.time : anomaly.events.find(e => e.offending).line;
+  const here = timed ? anomaly.time : anomaly.events?.find(e => e.offending)?.line ?? 0;
   const first = place(samples[0]), last = Math.max(place(samples.at(-1)), here, first + 1);
   const least = Math.min(expected, ...samples.map(s => s.least)), most = Math.max(expected, ...samples.map(s => s.most));
   const x = at => LEFT + Math.min(Math.max((at - first) / (last - first), 0), 1) * (width - LEFT - RIGHT);
   const y = total => most === least ? (top + bottom) / 2 : bottom - 6 - (total - least) / (most - least) * (bottom - top - 12);
   const strokes = list => list.map(s => `M${x(place(s)).toFixed(1)} ${y(s.least).toFixed(1)}V${y(s.most).toFixed(1)}h.1`).join("");
-  const wrong = samples.filter(s => s.least !== expected || s.most !== expected), final = samples.at(-1);
-  const ending = final.least === expected && final.most === expected
-    ? "The last reads add up, so no money was made or lost: the wrong ones saw part of a transfer."
-    : "The total is still wrong at the end.";
+  const wrong = samples.filter(s => s.least !== expected || s.most !== expected);
   return [
-    html("h4", {}, "The total over time"),
-    svg("svg", { class: "totals", width, height: bottom + 20, role: "img", "aria-label": `Totals from ${least} to ${most}; ${expected} is right` },
+    html("h4", {}, chart.title),
+    svg("svg", { class: "totals", width, height: bottom + 20, role: "img", "aria-label": `Values from ${least} to ${most}; ${expected} is right` },
       timed && svg("path", { class: "shade", d: faults.filter(took).map(f => `M${x(f.from)} ${top}H${x(f.to)}V${bottom}H${x(f.from)}z`).join("") }),
       [...new Set([expected, least, most])].filter(v => v === expected || Math.abs(y(v) - y(expected)) > 12).map(v => [
         svg("line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: y(v), y2: y(v) }),
@@ -59,7 +61,7 @@ function drawTotals(anomaly) {
       svg("line", { class: "phase", x1: x(here), x2: x(here), y1: top, y2: bottom }),
       svg("text", { class: "mark", x: x(here), y: top - 2, "text-anchor": "middle" }, "✗"),
       svg("text", { x: LEFT, y: bottom + 15 }, label(first)), svg("text", { x: width - RIGHT, y: bottom + 15, "text-anchor": "end" }, label(last))),
-    html("p", { class: "quiet" }, `Each read should add up to ${number(expected)}; ✗ marks this one. `, wrong.length ? ending : "All of them do.")];
+    html("p", { class: "quiet" }, chart.caption)];
 }
 
 function drawLog(lines) {

@@ -68,7 +68,8 @@ func WriteJUnit(w io.Writer, result *checker.Result, runs []Run) error {
 	}
 	for _, r := range runs {
 		c := junitCase{Name: r.Name}
-		if length = max(length, r.After); r.Verdict == checker.Invalid {
+		length = max(length, r.After)
+		if r.Verdict == checker.Invalid {
 			c.Failure = &junitNote{Message: r.Headline, Text: r.Report}
 		} else if r.Verdict == checker.Inconclusive {
 			c.Skipped = &junitNote{Message: r.Headline}

@@ -8,11 +8,9 @@ const activeAt = time => faults.filter(f => took(f) && f.from <= time && time <=
 function obstacle(event, target) {
   const onLink = f => f.links?.some(link => link.from === event.node && link.to === target) && (!f.types || f.types.includes(event.type));
   const active = target === event.node ? [] : activeAt(event.time), unheeded = event.unheeded?.includes(target);
-  if (active.some(f => ["kill", "stop", "power-loss"].includes(f.kind) && nodesOf(f).includes(target))) return "down";
-  if (active.some(f => f.kind === "partition" && onLink(f))) return "cut off";
-  if (active.some(f => f.kind === "drop" && f.chance === 1 && onLink(f))) return "dropped on the way";
-  if (active.some(f => f.kind === "hold" && f.chance === 1 && onLink(f))) return "held back";
-  return unheeded && "never acted on it";
+  const onNode = active.find(f => f.blocks && f.down && nodesOf(f).includes(target));
+  const onTheWay = active.find(f => f.blocks && (f.chance ?? 1) === 1 && onLink(f));
+  return (onNode ?? onTheWay)?.blocks ?? (unheeded && "never acted on it");
 }
 
 // withFaults adds the start and the end of each fault that touches the story.

@@ -95,7 +95,8 @@ func (s *TwoPhase) RMStates() []RMState { return s.rms.RM }
 func (s *TwoPhase) AppendKey(b []byte) []byte {
 	b = append(s.rms.AppendKey(b), byte(s.TM))
 	for _, set := range slices.Concat(s.TMPrepared, s.SentPrepared, []bool{s.SentCommit, s.SentAbort}) {
-		if b = append(b, 0); set {
+		b = append(b, 0)
+		if set {
 			b[len(b)-1] = 1
 		}
 	}

@@ -74,7 +74,8 @@ func writeBench(w io.Writer, rows []bench.Row) error {
 	best, alone := map[string]float64{}, map[string]float64{}
 	for _, r := range rows {
 		fmt.Fprintf(table, "%s\t%d\t%.0f\t%.2f\t%.2f\t%.2f\t%.1f\t%d\t\n", r.System, r.Clients, r.Rate, r.P50, r.P99, r.Syncs, r.Messages, r.Failed)
-		if best[r.System] = max(best[r.System], r.Rate); r.Clients == 1 {
+		best[r.System] = max(best[r.System], r.Rate)
+		if r.Clients == 1 {
 			alone[r.System] = r.P50
 		}
 	}

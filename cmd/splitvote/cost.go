@@ -26,7 +26,8 @@ func (c *costCommand) Run(s *session) (err error) {
 	if setup.Protocol, err = protocol.ParseProtocol(c.Protocol); err != nil {
 		return err
 	}
-	if setup.F = paxoscommit.DefaultF(setup.Protocol, paxoscommit.DefaultNodes); c.F != nil {
+	setup.F = paxoscommit.DefaultF(setup.Protocol, paxoscommit.DefaultNodes)
+	if c.F != nil {
 		setup.F = *c.F
 	}
 	measured, err := cost.Measure(s.ctx, setup)

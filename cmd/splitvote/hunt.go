@@ -56,7 +56,8 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 		run.Protocol = "paxos"
 	}
 	f := min(oneOf(random, 1, 1, 1, 2, 2), (run.Nodes-1)/2)
-	if run.F = c.F; c.F == nil && run.Protocol != "2pc" {
+	run.F = c.F
+	if c.F == nil && run.Protocol != "2pc" {
 		run.F = &f
 	}
 	run.Apart = c.F == nil && run.Nodes > 2*f+2 && random.IntN(8) == 0
@@ -74,7 +75,8 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	run.Filesystem = c.Filesystem
 	test, err := run.test()
 	test.System.Filesystem = nemesis.Filesystem(c.Filesystem)
-	if test.Time = c.Time; c.Schedule == "" {
+	test.Time = c.Time
+	if c.Schedule == "" {
 		test.Schedule = nil
 	}
 	return test, err

@@ -6,10 +6,10 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/cmd/splitvote/internal/pack"
+	"github.com/splitvote/splitvote/internal/rundir"
 )
 
 type mergeCommand struct {
@@ -23,10 +23,7 @@ func mergeDir(out string) (string, error) {
 	if out != "" {
 		return out, os.MkdirAll(out, 0o755)
 	}
-	if err := os.MkdirAll("splitvote-runs", 0o755); err != nil {
-		return "", err
-	}
-	return os.MkdirTemp("splitvote-runs", time.Now().Format("20060102-150405")+"-merged-")
+	return rundir.New("merged")
 }
 
 // unpack returns the new directory in out that holds what a log had. If that was

@@ -34,7 +34,8 @@ func (c *nodeCommand) Run(s *session) (err error) {
 	if cluster.Protocol, err = protocol.ParseProtocol(c.Protocol); err != nil {
 		return err
 	}
-	if cluster.F = paxoscommit.DefaultF(cluster.Protocol, len(c.Members)); c.F != nil {
+	cluster.F = paxoscommit.DefaultF(cluster.Protocol, len(c.Members))
+	if c.F != nil {
 		cluster.F = *c.F
 	}
 	return paxoscommit.Server{

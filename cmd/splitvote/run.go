@@ -12,6 +12,7 @@ import (
 
 	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/examples/paxoscommit"
+	"github.com/splitvote/splitvote/internal/shell"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/node/protocol"
 )
@@ -109,7 +110,7 @@ func quoted(words []string) []string {
 	words = slices.Clone(words)
 	for i, word := range words {
 		if !shellSafe.MatchString(word) {
-			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+			words[i] = shell.Quote(word)
 		}
 	}
 	return words

@@ -13,6 +13,7 @@ import (
 
 	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/internal/rundir"
 )
 
 type shrinkCommand struct {
@@ -64,7 +65,7 @@ func (c *shrinkCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	out := cmp.Or(c.Out, filepath.Join(c.Dir, "shrunk"))
+	out := cmp.Or(c.Out, filepath.Join(c.Dir, rundir.ShrunkDir))
 	if entries, _ := os.ReadDir(out); len(entries) > 0 {
 		return fmt.Errorf("%s is not empty: remove it, or name another with --out", out)
 	}
@@ -95,7 +96,8 @@ func (c *shrinkCommand) Run(s *session) error {
 		return err
 	}
 	result, err := saveShrunk(out, run, shrunk)
-	if result.Property = shrink.Property; err != nil {
+	result.Property = shrink.Property
+	if err != nil {
 		return err
 	}
 	return show(s, c.output, result, func(w io.Writer) error {

@@ -18,7 +18,8 @@ var veto = kv.Work{Steps: []kv.Step{{Op: kv.Veto}}}.Encode()
 func voteWork(votes []history.Vote) []node.Part {
 	work := make([]node.Part, len(votes))
 	for i, v := range votes {
-		if work[i].RM = v.RM; !v.Yes {
+		work[i].RM = v.RM
+		if !v.Yes {
 			work[i].Data = veto
 		}
 	}

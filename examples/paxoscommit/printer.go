@@ -111,7 +111,8 @@ func (p *printer) Writing(batch *protocol.Ready, batches uint64) {
 		}
 		b, last = append(append(b, p.Cluster.Members[m.To].Name...), `",`...), m
 	}
-	if p.line = b; len(b) > empty {
+	p.line = b
+	if len(b) > empty {
 		p.print(append(b[:len(b)-1], "]}\n"...))
 	}
 }

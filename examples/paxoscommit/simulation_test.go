@@ -110,7 +110,8 @@ func (s *simulation) transact(noVotes float64) {
 		s.record(line)
 		end := func(reply *protocol.Reply) {
 			ending := history.Commit{Txn: value.Txn}
-			switch line.Type = history.Fail; {
+			line.Type = history.Fail
+			switch {
 			case reply == nil:
 				line.Type = history.Info
 			case reply.Outcome == protocol.Committed:
@@ -135,7 +136,8 @@ func (s *simulation) register(registrar *simNode, r protocol.Request, end func(*
 	step = func(reply *protocol.Reply) {
 		switch {
 		case reply == nil || reply.Refusal != protocol.NotRefused:
-			if end(&protocol.Reply{Refusal: protocol.RefusedClosed}); s.chance(0.5) {
+			end(&protocol.Reply{Refusal: protocol.RefusedClosed})
+			if s.chance(0.5) {
 				registrar.request(protocol.Request{Op: protocol.OpAbort, ID: r.ID}, func(*protocol.Reply) {})
 			}
 		case len(joining) > 0:
@@ -185,7 +187,8 @@ func (s *simulation) misbehave() {
 	case 3: // two sides, which gives each its own leader for a while
 		side := protocol.NodeSet(s.random.Uint64())
 		for id := range s.cut {
-			if s.cut[id] = side; side.Has(protocol.NodeID(id)) {
+			s.cut[id] = side
+			if side.Has(protocol.NodeID(id)) {
 				s.cut[id] = ^side
 			}
 		}

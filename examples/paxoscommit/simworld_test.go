@@ -164,7 +164,8 @@ func (n *simNode) deliver(input func(protocol.Machine)) {
 	if n.machine == nil {
 		return
 	}
-	if n.inbox = append(n.inbox, input); !n.busy {
+	n.inbox = append(n.inbox, input)
+	if !n.busy {
 		n.busy = true
 		n.after(max(n.pausedTo-n.now, n.upTo(time.Millisecond)), n.turn)
 	}
@@ -190,7 +191,8 @@ func (n *simNode) struck() bool {
 }
 
 func (n *simNode) turn() {
-	if n.busy = false; n.machine == nil {
+	n.busy = false
+	if n.machine == nil {
 		return
 	}
 	inbox := n.inbox
@@ -202,10 +204,12 @@ func (n *simNode) turn() {
 	n.batch.Reset()
 	protocol.Settle(n.machine, &n.batch, n.prepare)
 	batches := n.batches + uint64(min(len(n.batch.Records), 1))
-	if n.printer.Writing(&n.batch, batches); n.struck() {
+	n.printer.Writing(&n.batch, batches)
+	if n.struck() {
 		return
 	}
-	if n.log, n.batches = append(n.log, n.batch.Records...), batches; n.struck() {
+	n.log, n.batches = append(n.log, n.batch.Records...), batches
+	if n.struck() {
 		return
 	}
 	n.printer.Durable(&n.batch)
@@ -213,7 +217,8 @@ func (n *simNode) turn() {
 		if m.To == m.From {
 			continue
 		}
-		if n.transmit(m); m.Kind.AboutTxn() && n.struck() {
+		n.transmit(m)
+		if m.Kind.AboutTxn() && n.struck() {
 			return
 		}
 	}

@@ -30,7 +30,7 @@ func Missing() error {
 
 func system(name string, server splitvote.Server, connect func(addr string) workload.Client) splitvote.System {
 	return splitvote.System{
-		Name: name, Nodes: []splitvote.Node{{Name: node, RM: true}}, Server: server, Patience: time.Second, Filesystem: nemesis.Ext4,
+		Name: name, Nodes: []splitvote.Node{{Name: node}}, Server: server, Patience: time.Second, Filesystem: nemesis.Ext4,
 		Connect: func(addr func(node, port string) string) (workload.Client, error) {
 			return connect(addr(node, splitvote.Main)), nil
 		},

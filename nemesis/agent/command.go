@@ -50,7 +50,8 @@ func credentialOf(spec string) (*syscall.Credential, error) {
 func (h *host) command(ctx context.Context, c Command) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, c.Args[0], c.Args[1:]...)
 	cmd.Env, cmd.SysProcAttr = append(os.Environ(), c.Env...), childAttributes()
-	if cmd.SysProcAttr.Credential = h.user; c.ClockHook {
+	cmd.SysProcAttr.Credential = h.user
+	if c.ClockHook {
 		cmd.Env = append(cmd.Env, clock.Variable+"="+h.skew.path)
 	}
 	return cmd

@@ -34,7 +34,8 @@ func (l *locks) claim(id node.TxnID, w Work) *claimant {
 	c = &claimant{id: id, began: w.Began, writes: make(map[int64]bool, len(w.Steps))}
 	for _, s := range w.Steps {
 		writes, claimed := c.writes[s.Key]
-		if c.writes[s.Key] = writes || s.Op != Read; !claimed {
+		c.writes[s.Key] = writes || s.Op != Read
+		if !claimed {
 			l.claims[s.Key] = append(l.claims[s.Key], c)
 		}
 	}

@@ -71,7 +71,8 @@ func (s *Store) Prepare(id node.TxnID, work []byte) (result []byte, err error) {
 		if step.Op == CompareAndSet && number(value) != step.Bound || step.Op == Add && number(value)+step.Value < step.Bound {
 			return nil, ErrRejected // the Abort that follows frees the locks
 		}
-		if drafts[step.Key] = step.apply(value); step.Op == Read {
+		drafts[step.Key] = step.apply(value)
+		if step.Op == Read {
 			result = AppendList(result, value)
 		}
 	}

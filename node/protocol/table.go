@@ -28,7 +28,8 @@ func (t *table[T]) get(id TxnID) *T {
 func (t *table[T]) put(id TxnID, entry *T) {
 	p := t.pages[id&^(pageSize-1)]
 	if p == nil {
-		if p = new(page[T]); t.pages == nil {
+		p = new(page[T])
+		if t.pages == nil {
 			t.pages = map[TxnID]*page[T]{}
 		}
 		t.pages[id&^(pageSize-1)] = p

@@ -21,7 +21,8 @@ func TestATableIsAnOrderedMap(t *testing.T) {
 			fast.remove(id)
 		default:
 			maps.DeleteFunc(naive, doomed)
-			if fast.removeFunc(doomed); len(fast.pages) > len(naive) {
+			fast.removeFunc(doomed)
+			if len(fast.pages) > len(naive) {
 				t.Fatalf("step %d: %d pages for %d entries", step, len(fast.pages), len(naive))
 			}
 		}

@@ -39,7 +39,8 @@ func (t *Table) Read(in *scan.Cursor) Atom {
 		return Nil
 	}
 	text := in.Skip()
-	if t.compact.Reset(); in.Err() != nil || json.Compact(&t.compact, text) != nil {
+	t.compact.Reset()
+	if in.Err() != nil || json.Compact(&t.compact, text) != nil {
 		return Nil
 	}
 	return t.intern(t.compact.Bytes())

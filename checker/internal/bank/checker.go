@@ -17,16 +17,31 @@ import (
 type Checker struct {
 	params   history.Params
 	level    model.Level
+	commits  model.Commits
 	accounts arena.Names
 	ops      arena.List[operation]
 	balances arena.List[balance]
 	calls    history.Pairs[int32]
 }
 
-// New returns a checker.
-func New(params history.Params) (*Checker, error) {
+// Model is the bank.
+var Model = model.Definition{Name: history.ModelBank, Ops: []string{history.FTransfer, history.FRead}, Fits: fits, New: newChecker}
+
+func fits(op *history.Op) model.Fit {
+	switch in := scan.Over(op.Value); {
+	case op.F == history.FTransfer:
+		return model.Certain
+	case in.Peek() == '{':
+		return model.Likely
+	default:
+		return model.Possible
+	}
+}
+
+func newChecker(env model.Env) (model.Checker, error) {
+	params := env.Params
 	level, err := model.ParseLevel(params.Level)
-	c := &Checker{params: params, level: level}
+	c := &Checker{params: params, level: level, commits: env.Commits}
 	for account := range min(params.Accounts, maxAccounts) {
 		c.accounts.Number([]byte(strconv.Itoa(account)))
 	}
@@ -53,13 +68,10 @@ type balance struct {
 	amount  int64
 }
 
-// Handles implements model.Checker.
-func (c *Checker) Handles(f string) bool { return f == history.FTransfer || f == history.FRead }
-
 // Observe implements model.Checker.
-func (c *Checker) Observe(op *history.Op, txn int32) error {
+func (c *Checker) Observe(op *history.Op) error {
 	if op.Type == history.Invoke {
-		o := operation{Call: model.Invoked(op, txn), transfer: op.F == history.FTransfer}
+		o := operation{Call: model.Invoked(op, c.commits.Current()), transfer: op.F == history.FTransfer}
 		if o.transfer {
 			if err := c.parseTransfer(op.Value, &o); err != nil {
 				return err
@@ -72,7 +84,8 @@ func (c *Checker) Observe(op *history.Op, txn int32) error {
 		return err
 	}
 	o := c.ops.At(id)
-	if o.Complete(op); op.Type == history.OK && !o.transfer {
+	o.Complete(op)
+	if op.Type == history.OK && !o.transfer {
 		return c.parseBalances(op.Value, o)
 	}
 	return nil
@@ -125,7 +138,8 @@ func (c *Checker) parseBalances(value []byte, o *operation) error {
 	in := scan.Over(value)
 	add := func(name []byte) {
 		b := balance{amount: noBalance}
-		if b.account, _ = c.accounts.Number(name); !in.Null() {
+		b.account, _ = c.accounts.Number(name)
+		if !in.Null() {
 			b.amount = amount(&in)
 		}
 		c.balances.Add(b)

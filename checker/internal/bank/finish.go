@@ -10,7 +10,6 @@ import (
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/model"
-	"github.com/splitvote/splitvote/checker/overview"
 )
 
 const (
@@ -23,16 +22,16 @@ const (
 type audit struct {
 	*Checker
 	findings         *finding.Findings
-	commits          model.Commits
 	reads, transfers []*operation // in the order they began
 }
 
 // Finish implements model.Checker.
-func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overview.Fault) error {
-	a := &audit{Checker: c, findings: f, commits: commits}
+func (c *Checker) Finish(f *finding.Findings) error {
+	a := &audit{Checker: c, findings: f}
 	for id := range c.ops.Len() {
 		o := c.ops.At(id)
-		if o.Resolve(commits); o.transfer && o.Result != history.Fail && o.from != o.to {
+		o.Resolve(c.commits)
+		if o.transfer && o.Result != history.Fail && o.from != o.to {
 			a.transfers = append(a.transfers, o)
 		} else if !o.transfer && o.Result == history.OK {
 			a.reads = append(a.reads, o)
@@ -75,7 +74,7 @@ func (a *audit) checkReads() {
 		total = sum(a.balancesOf(a.reads[0], nil))
 		a.findings.Warnings = append(a.findings.Warnings, fmt.Sprintf("no total was given, so the first read's was taken: %d", total))
 	}
-	a.findings.Totals = a.totals(total)
+	a.findings.Charts = append(a.findings.Charts, a.chart(total))
 	var balances []balance
 	for _, read := range a.reads {
 		balances = a.balancesOf(read, balances[:0])
@@ -93,21 +92,32 @@ func (a *audit) checkReads() {
 	}
 }
 
-// totals merges neighbouring reads, so that a wrong one still shows among a million.
-func (a *audit) totals(expected int64) *finding.Totals {
+// chart plots the totals. It merges neighbouring reads, so that a wrong one still shows among a million.
+func (a *audit) chart(expected int64) finding.Chart {
 	const samples = 1000
-	totals := &finding.Totals{Expected: expected}
+	chart := finding.Chart{
+		Title: "The total over time", Properties: []string{totalProperty, overdraftProperty, ledgerProperty}, Expected: expected,
+		Caption: fmt.Sprintf("Each read should add up to %d; ✗ marks this one. ", expected),
+	}
 	var balances []balance
 	for reads := range slices.Chunk(byEnd(a.reads), (len(a.reads)+samples-1)/samples) {
-		sample := finding.Total{Time: reads[0].Time, Line: int(reads[0].Line), Least: math.MaxInt64, Most: math.MinInt64}
+		sample := finding.Sample{Time: reads[0].Time, Line: int(reads[0].Line), Least: math.MaxInt64, Most: math.MinInt64}
 		for _, read := range reads {
 			balances = a.balancesOf(read, balances[:0])
 			total := sum(balances)
 			sample.Least, sample.Most = min(sample.Least, total), max(sample.Most, total)
 		}
-		totals.Samples = append(totals.Samples, sample)
+		chart.Samples = append(chart.Samples, sample)
 	}
-	return totals
+	switch wrong := func(s finding.Sample) bool { return s.Least != expected || s.Most != expected }; {
+	case !slices.ContainsFunc(chart.Samples, wrong):
+		chart.Caption += "All of them do."
+	case wrong(chart.Samples[len(chart.Samples)-1]):
+		chart.Caption += "The total is still wrong at the end."
+	default:
+		chart.Caption += "The last reads add up, so no money was made or lost: the wrong ones saw part of a transfer."
+	}
+	return chart
 }
 
 // flow is money into and out of each account.
@@ -210,7 +220,8 @@ func (a *audit) report(property, kind string, read *operation, account int32, sa
 				}
 				moved := t.Event(fmt.Sprintf("%s %s %d from account %s to account %s",
 					t.Name(a.commits), verb, t.amount, a.accounts.Name(t.from), a.accounts.Name(t.to)), false)
-				if anomaly.Suspects = append(anomaly.Suspects, finding.Suspect{Txn: t.Name(a.commits), Event: moved}); len(anomaly.Events) < transfersShown {
+				anomaly.Suspects = append(anomaly.Suspects, finding.Suspect{Txn: t.Name(a.commits), Event: moved})
+				if len(anomaly.Events) < transfersShown {
 					anomaly.Events = append(anomaly.Events, moved)
 				}
 			}

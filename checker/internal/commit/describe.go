@@ -8,6 +8,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/internal/model"
 )
 
 func (c *Checker) describe(v *view, b breach) finding.Anomaly {
@@ -49,7 +50,7 @@ func (c *Checker) sentence(v *view, b breach) string {
 	case reissuedID:
 		return fmt.Sprintf("the id %s was issued a second time, so its node forgot which ids it had issued", txn)
 	case stuck:
-		return fmt.Sprintf("%s was still %s in %s after it had had %s to decide; %s", rm, second.state, txn, c.settlementFor(v.txn, second).waited, DeadlineAdvice)
+		return fmt.Sprintf("%s was still %s in %s after it had had %s to decide; %s", rm, second.state, txn, c.settlementFor(v.txn, second).waited, model.DeadlineAdvice)
 	default:
 		return fmt.Sprintf("%s aborted after %s with only yes votes and no fault, before the time-out of %s was due",
 			txn, (second.time - v.txn.began.time).Round(time.Microsecond), c.run.Timeout)

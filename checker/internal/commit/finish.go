@@ -21,7 +21,8 @@ var properties = [propertyCount]struct{ name, rule string }{
 }
 
 const (
-	tcommitName = "tcommit"
+	// TCommit names the property that restates the first five.
+	TCommit     = "tcommit"
 	tcommitRule = "Some behaviour of the paper's TCommit specification explains all that was seen of a transaction (searched by Porcupine)."
 	unit        = "transactions"
 
@@ -54,7 +55,7 @@ func (c *Checker) Finish(f *finding.Findings, end time.Duration, inDoubt func(fr
 			}
 		}
 		second.consult(c, &v, j.unsafe(), f)
-		if from, to, was := v.doubt(end); was {
+		if from, to, was := v.inDoubt(end); was {
 			inDoubt(from, to)
 		}
 	}
@@ -84,7 +85,7 @@ func (s *secondOpinion) consult(c *Checker, v *view, unsafe bool, f *finding.Fin
 	case porcupine.Illegal:
 		s.refuted++
 		if !unsafe {
-			f.Add(tcommitName, "unexplained", func() finding.Anomaly {
+			f.Add(TCommit, "unexplained", func() finding.Anomaly {
 				name := c.txnNames.Name(v.id)
 				return finding.Anomaly{
 					Txn: name, Explanation: "no behaviour of TCommit explains what was seen of " + name,
@@ -96,7 +97,7 @@ func (s *secondOpinion) consult(c *Checker, v *view, unsafe bool, f *finding.Fin
 }
 
 func (s *secondOpinion) conclude(f *finding.Findings) {
-	f.Checked(tcommitName, tcommitRule, s.searched, unit)
+	f.Checked(TCommit, tcommitRule, s.searched, unit)
 	if s.refuted > 0 {
 		// The direct checks have listed these under their own names.
 		f.Properties[len(f.Properties)-1].Status = finding.Broken
@@ -107,8 +108,8 @@ func (s *secondOpinion) conclude(f *finding.Findings) {
 	}
 }
 
-// doubt returns when the first RM prepared, and when the last that had was decided.
-func (v *view) doubt(end time.Duration) (from, to time.Duration, was bool) {
+// inDoubt returns when the first RM prepared, and when the last that had was decided.
+func (v *view) inDoubt(end time.Duration) (from, to time.Duration, was bool) {
 	for i := range v.rms {
 		r := &v.rms[i]
 		at := r.first[history.Prepared]

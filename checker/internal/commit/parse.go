@@ -236,7 +236,8 @@ func (c *Checker) applyChanges(op *history.Op, change observation, list []byte) 
 		if !in.MoreItems() {
 			in.Fail(errors.New("a change is a pair of txn and state"))
 		}
-		if change.state = state(&in); in.MoreItems() {
+		change.state = state(&in)
+		if in.MoreItems() {
 			in.Fail(errors.New("a change is a pair of txn and state"))
 		}
 		c.note(id, change)

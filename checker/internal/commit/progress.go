@@ -8,13 +8,12 @@ import (
 
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/internal/model"
 )
 
 const (
 	// NonBlocking names the property.
 	NonBlocking = "non-blocking"
-	// DeadlineAdvice goes with every finding that a longer wait might have spared.
-	DeadlineAdvice = "if it is only slow, raise the deadline (Test.Deadline, or --deadline)"
 
 	// fairTries is how many transactions that could commit it takes for none committing to mean anything.
 	fairTries = 50
@@ -34,7 +33,8 @@ type progress struct {
 type tries struct{ all, committed int }
 
 func (t tries) plus(committed bool) tries {
-	if t.all++; committed {
+	t.all++
+	if committed {
 		t.committed++
 	}
 	return t
@@ -71,7 +71,7 @@ func (c *Checker) judgeProgress(f *finding.Findings) {
 	s, p := &c.settlements[i], &c.progress
 	add := func(what string) {
 		f.Add(NonBlocking, "no-progress", func() finding.Anomaly {
-			return finding.Anomaly{Explanation: fmt.Sprintf("%s in the %s after every fault was healed; %s", what, s.waited, DeadlineAdvice), Time: s.at.time}
+			return finding.Anomaly{Explanation: fmt.Sprintf("%s in the %s after every fault was healed; %s", what, s.waited, model.DeadlineAdvice), Time: s.at.time}
 		})
 	}
 	if !p.healedCommit {

@@ -112,9 +112,9 @@ func (s *step) contents() string {
 	var parts []string
 	for _, v := range s.votes {
 		text := v.instance + " " + v.value.String()
-		if v.instance == registrar && v.value == spec.Aborted {
+		if v.instance == Registrar && v.value == spec.Aborted {
 			text = "registrar ⊥"
-		} else if v.instance == registrar {
+		} else if v.instance == Registrar {
 			text = "registrar {" + strings.TrimSpace(strings.ReplaceAll(v.joined, "+", " ")) + "}"
 		}
 		if v.ballot != s.ballot {

@@ -69,7 +69,7 @@ func (r *reach) add(steps []step, acceptors int) {
 			for _, v := range s.votes {
 				in[forced] = in[forced] || v.value == spec.Prepared
 				in[free] = in[free] || v.value == spec.Aborted && !took(v.instance, "refused", 0)
-				in[bottom] = in[bottom] || v.value == spec.Aborted && v.instance == registrar
+				in[bottom] = in[bottom] || v.value == spec.Aborted && v.instance == Registrar
 			}
 		}
 	}

@@ -71,7 +71,7 @@ func (c *Checker) knowsSpec() bool {
 func (c *Checker) instances(txn int32, into []string) []string {
 	rms, joined := c.txns.Participants(txn, into)
 	if joined && len(rms) > 0 {
-		return append(rms, registrar)
+		return append(rms, Registrar)
 	}
 	return rms
 }
@@ -103,7 +103,8 @@ func replay(r rules, steps []step) (bad *step, why *objection) {
 				continue
 			}
 			// What follows from a wrong step is stuck too, and comes after it.
-			if waiting = append(waiting, s); bad == nil || cmp.Or(cmp.Compare(s.time, bad.time), causality(s)-causality(bad)) < 0 {
+			waiting = append(waiting, s)
+			if bad == nil || cmp.Or(cmp.Compare(s.time, bad.time), causality(s)-causality(bad)) < 0 {
 				bad, why = s, o
 			}
 		}

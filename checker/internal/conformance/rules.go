@@ -93,12 +93,13 @@ func (c *cast) instance(v *vote) (int, *objection) {
 	if ins < 0 {
 		return 0, notParticipant
 	}
-	if v.instance != registrar || v.value != spec.Prepared {
+	if v.instance != Registrar || v.value != spec.Prepared {
 		return ins, nil
 	}
 	members := 0
 	for name := range strings.SplitSeq(strings.TrimPrefix(v.joined, "+"), "+") {
-		if members++; !slices.Contains(c.instances, name) {
+		members++
+		if !slices.Contains(c.instances, name) {
 			return ins, wrongSet
 		}
 	}
@@ -111,9 +112,9 @@ func (c *cast) firstVote(state rmActions, s *step, v *vote, cast func(ins int) b
 	switch {
 	case o != nil:
 		return o
-	case v.instance != registrar && v.instance != s.node:
+	case v.instance != Registrar && v.instance != s.node:
 		return notOwnInstance
-	case v.instance != registrar || cast(ins):
+	case v.instance != Registrar || cast(ins):
 		return unless(cast(ins), notVoted)
 	case v.value == spec.Prepared:
 		return unless(state.RMPrepare(ins), secondSet)

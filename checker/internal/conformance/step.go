@@ -9,7 +9,8 @@ import (
 	"github.com/splitvote/splitvote/checker/spec"
 )
 
-const registrar = "registrar"
+// Registrar is what traces call the registrar's instance, and so no name for a node.
+const Registrar = "registrar"
 
 // step is one thing that a node did in one transaction.
 type step struct {
@@ -56,7 +57,8 @@ func (c *Checker) load(txn int32, steps []step) ([]step, error) {
 
 func (s *step) parse() bool {
 	var rest string
-	if s.name, rest, _ = strings.Cut(s.text, " "); !s.isMessage() {
+	s.name, rest, _ = strings.Cut(s.text, " ")
+	if !s.isMessage() {
 		return true
 	}
 	ballot, rest, _ := strings.Cut(rest, " ")
@@ -65,7 +67,8 @@ func (s *step) parse() bool {
 	if s.ballot, err = strconv.ParseInt(ballot, 10, 64); err != nil || to == "" {
 		return false
 	}
-	if s.to = to; votes == "-" {
+	s.to = to
+	if votes == "-" {
 		return true
 	}
 	for text := range strings.SplitSeq(votes, ",") {

@@ -78,7 +78,8 @@ func (c *Checker) Observe(op *history.Op) error {
 	for more := in.Object(); more; more = in.MoreFields() {
 		switch string(in.Key()) {
 		case "at":
-			if at := time.UnixMicro(in.Int()); !c.run.Started.IsZero() {
+			at := time.UnixMicro(in.Int())
+			if !c.run.Started.IsZero() {
 				b.time = min(at.Sub(c.run.Started), op.Time)
 			}
 		case "log":
@@ -121,7 +122,8 @@ func (c *Checker) follow(l *life, b batch, recovered bool) {
 		}
 		l.kept = b.log
 	}
-	if id := c.batches.Add(b); b.syncs {
+	id := c.batches.Add(b)
+	if b.syncs {
 		l.pending = id
 	}
 }

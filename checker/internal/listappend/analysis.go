@@ -9,14 +9,12 @@ import (
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/checker/internal/atom"
 	"github.com/splitvote/splitvote/checker/internal/model"
-	"github.com/splitvote/splitvote/checker/overview"
 )
 
 // analysis is one Finish in progress.
 type analysis struct {
 	*Checker
 	findings *finding.Findings
-	commits  model.Commits
 
 	committed []bool // by transaction: ok, or seen to have taken effect
 	uses      []use  // key by key; within one, by transaction and step
@@ -37,12 +35,13 @@ type use struct {
 const nobody = -1
 
 // Finish implements model.Checker.
-func (c *Checker) Finish(f *finding.Findings, commits model.Commits, _ []overview.Fault) error {
-	a := &analysis{Checker: c, findings: f, commits: commits, committed: make([]bool, c.txns.Len())}
+func (c *Checker) Finish(f *finding.Findings) error {
+	a := &analysis{Checker: c, findings: f, committed: make([]bool, c.txns.Len())}
 	evidence := 0
 	for id := range c.txns.Len() {
 		t := c.txns.At(id)
-		if a.committed[id] = t.Resolve(commits) || t.Result == history.OK; t.Result == history.OK {
+		a.committed[id] = t.Resolve(c.commits) || t.Result == history.OK
+		if t.Result == history.OK {
 			evidence++
 		}
 	}
@@ -171,8 +170,10 @@ func (a *analysis) addRealTime() {
 		}
 		for fresh := false; index < a.txns.At(id).Begin; index++ {
 			for ended := firstEnded[index]; ended != 0; ended = nextEnded[ended-1] {
-				if previous := moment; !fresh {
-					if moment, fresh = a.graph.addNode(), true; previous != nobody {
+				previous := moment
+				if !fresh {
+					moment, fresh = a.graph.addNode(), true
+					if previous != nobody {
 						a.graph.add(previous, moment, onward, 0)
 					}
 				}

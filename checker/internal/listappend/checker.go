@@ -18,22 +18,46 @@ import (
 // Checker gathers the transactions. Of each key it keeps only the longest list
 // read: every other read must be a prefix of that, and so is just a length.
 type Checker struct {
-	level model.Level
-	atoms atom.Table
-	txns  arena.List[txn]
-	steps arena.List[step]
-	keys  arena.List[key]
-	calls history.Pairs[int32]
+	commits model.Commits
+	level   model.Level
+	atoms   atom.Table
+	txns    arena.List[txn]
+	steps   arena.List[step]
+	keys    arena.List[key]
+	calls   history.Pairs[int32]
 
 	smallKeys []int32 // by name, plus 1
 	otherKeys map[atom.Atom]int32
 	list      []atom.Atom
 }
 
-// New returns a checker for the named level. The default is strict-serializable.
-func New(levelName string) (*Checker, error) {
-	l, err := model.ParseLevel(levelName)
-	return &Checker{level: l, otherKeys: map[atom.Atom]int32{}}, err
+// Model is the list-append model. Elle's own examples have no f.
+var Model = model.Definition{
+	Name: history.ModelListAppend, Ops: []string{history.FTxn, ""}, Fits: fits,
+	New: func(env model.Env) (model.Checker, error) {
+		level, err := model.ParseLevel(env.Level)
+		return &Checker{level: level, commits: env.Commits, otherKeys: map[atom.Atom]int32{}}, err
+	},
+}
+
+func fits(op *history.Op) model.Fit {
+	in := scan.Over(op.Value)
+	for more := in.Array(); more && in.Array(); more = in.MoreItems() {
+		switch string(in.Text()) {
+		case "append":
+			return model.Certain
+		case "r":
+			for in.MoreItems() {
+				in.Skip()
+			}
+		default:
+			return model.Misfit
+		}
+	}
+	if in.Err() != nil {
+		return model.Misfit
+	}
+	return model.Likely
 }
 
 type txn struct {
@@ -68,13 +92,10 @@ type rivalRead struct {
 	list   []atom.Atom
 }
 
-// Handles implements model.Checker. Elle's own examples have no f.
-func (c *Checker) Handles(f string) bool { return f == history.FTxn || f == "" }
-
 // Observe implements model.Checker.
-func (c *Checker) Observe(op *history.Op, commitTxn int32) error {
+func (c *Checker) Observe(op *history.Op) error {
 	if op.Type == history.Invoke {
-		id := c.txns.Add(txn{Call: model.Invoked(op, commitTxn), firstStep: c.steps.Len()})
+		id := c.txns.Add(txn{Call: model.Invoked(op, c.commits.Current()), firstStep: c.steps.Len()})
 		if err := c.parse(op, id); err != nil {
 			return err
 		}
@@ -84,7 +105,8 @@ func (c *Checker) Observe(op *history.Op, commitTxn int32) error {
 	if err != nil {
 		return err
 	}
-	if c.txns.At(id).Complete(op); op.Type == history.OK && len(op.Value) > 0 {
+	c.txns.At(id).Complete(op)
+	if op.Type == history.OK && len(op.Value) > 0 {
 		return c.parse(op, id)
 	}
 	return nil
@@ -138,7 +160,8 @@ func (c *Checker) parseStep(in *scan.Cursor, completed bool, id int32) (s step) 
 		}
 		s.kind, s.value = c.noteRead(c.keys.At(s.key), id), atom.Atom(len(c.list))
 	default:
-		if s.kind = blindRead; hasValue {
+		s.kind = blindRead
+		if hasValue {
 			in.Skip()
 		}
 	}

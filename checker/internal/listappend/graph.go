@@ -91,7 +91,8 @@ func (g *graph) components(kinds edgeKind) (label []int32) {
 					label[f.node], f.root = label[e.to], false
 				}
 			}
-			if frames = frames[:len(frames)-1]; !f.root {
+			frames = frames[:len(frames)-1]
+			if !f.root {
 				stack = append(stack, f.node)
 				continue
 			}

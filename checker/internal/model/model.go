@@ -1,8 +1,9 @@
-// Package model is what the checkers of data have in common.
+// Package model is what the built-in models have in common. docs/contributing.md says how to add one.
 package model
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -11,26 +12,74 @@ import (
 	"github.com/splitvote/splitvote/checker/overview"
 )
 
-// Checker judges the data in a history.
+// Checker is checker.Checker, which built-in and users' checkers share.
 type Checker interface {
-	// Handles reports whether f is one of the model's operations.
-	Handles(f string) bool
-	// Observe takes such an operation. txn is the commit checker's number for it, or NoTxn.
-	Observe(op *history.Op, txn int32) error
-	// Finish judges. The faults are only for explaining what it finds.
-	Finish(f *finding.Findings, commits Commits, faults []overview.Fault) error
+	Observe(op *history.Op) error
+	Finish(f *finding.Findings) error
 }
+
+// Definition is all that there is to say of a model.
+type Definition struct {
+	Name string
+	// Ops lists the values of f that are its operations. Its checker is given only those lines.
+	Ops []string
+	// Fits, if set, says how well one of those lines shows that a history is of this model. The default is Certain.
+	Fits func(op *history.Op) Fit
+	// New returns a checker for one history.
+	New func(Env) (Checker, error)
+}
+
+// Has reports whether f is one of the model's operations.
+func (d *Definition) Has(f string) bool { return slices.Contains(d.Ops, f) }
+
+// Fit is how well an operation shows a model.
+type Fit uint8
+
+// The fits.
+const (
+	Misfit   Fit = iota // the model has no such operation
+	Possible            // it has, and so may others
+	Likely              // it is the best guess, unless a later operation says more
+	Certain
+)
+
+// Env is what a model's checker may use.
+type Env struct {
+	history.Params
+	SearchTime time.Duration
+	Commits    Commits
+	// Faults returns those of the whole history. Call it only in Finish, to explain an anomaly.
+	Faults func() []overview.Fault
+}
+
+// DeadlineAdvice goes with every finding that a longer wait might have spared.
+const DeadlineAdvice = "if it is only slow, raise the deadline (Test.Deadline, or --deadline)"
 
 // NoTxn is the transaction of an operation that names none.
 const NoTxn = -1
 
-// Commits is what the RMs showed of the transactions.
+// Commits is what a commit protocol under the data showed of the transactions.
+// Where there is none, no operation has a transaction.
 type Commits interface {
+	// Current returns the transaction of the line that is being observed, or NoTxn.
+	Current() int32
 	// Outcome returns the outcome that all who showed one agree on, or None; and
 	// the index of the line that first showed it.
 	Outcome(txn int32) (history.State, int32)
 	Name(txn int32) string
 }
+
+// NoCommits is the Commits of a history without a commit protocol.
+type NoCommits struct{}
+
+// Current implements Commits.
+func (NoCommits) Current() int32 { return NoTxn }
+
+// Outcome implements Commits.
+func (NoCommits) Outcome(int32) (history.State, int32) { return history.None, 0 }
+
+// Name implements Commits.
+func (NoCommits) Name(int32) string { return "" }
 
 // Never is the end of an operation that may take effect at any later time.
 const Never = math.MaxInt32
@@ -51,7 +100,8 @@ func Invoked(op *history.Op, txn int32) Call {
 
 // Complete ends the call with op.
 func (c *Call) Complete(op *history.Op) {
-	if c.Result, c.Line, c.Time = op.Type, int32(op.Line), op.Time; op.Type != history.Info {
+	c.Result, c.Line, c.Time = op.Type, int32(op.Line), op.Time
+	if op.Type != history.Info {
 		c.End = int32(op.Index)
 	}
 }

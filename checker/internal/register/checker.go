@@ -16,6 +16,7 @@ import (
 
 // Checker gathers the operations.
 type Checker struct {
+	env      model.Env
 	initial  []byte
 	patience time.Duration
 	atoms    atom.Table
@@ -26,9 +27,23 @@ type Checker struct {
 	keyed, unkeyed bool // there is evidence for that, and against it
 }
 
-// New returns a checker whose search may take so long in all.
-func New(params history.Params, patience time.Duration) *Checker {
-	return &Checker{initial: params.Initial, patience: patience}
+// Model is the compare-and-set register.
+var Model = model.Definition{
+	Name: history.ModelRegister, Ops: []string{history.FRead, history.FWrite, history.FCAS}, Fits: fits,
+	New: func(env model.Env) (model.Checker, error) {
+		return &Checker{env: env, initial: env.Initial, patience: env.SearchTime}, nil
+	},
+}
+
+func fits(op *history.Op) model.Fit {
+	switch {
+	case op.F != history.FRead:
+		return model.Certain
+	case len(op.Value) > 0:
+		return model.Likely
+	default:
+		return model.Possible
+	}
 }
 
 type call struct {
@@ -38,17 +53,13 @@ type call struct {
 	value []byte
 }
 
-// Handles implements model.Checker.
-func (c *Checker) Handles(f string) bool {
-	return f == history.FRead || f == history.FWrite || f == history.FCAS
-}
-
 func pair(value []byte) (first, second []byte, is bool) {
 	in := scan.Over(value)
 	if in.Peek() != '[' || !in.Array() {
 		return nil, nil, false
 	}
-	if first = in.Skip(); !in.MoreItems() {
+	first = in.Skip()
+	if !in.MoreItems() {
 		return nil, nil, false
 	}
 	second = in.Skip()
@@ -56,7 +67,7 @@ func pair(value []byte) (first, second []byte, is bool) {
 }
 
 // Observe implements model.Checker.
-func (c *Checker) Observe(op *history.Op, txn int32) error {
+func (c *Checker) Observe(op *history.Op) error {
 	key, inner, paired := pair(op.Value)
 	_, _, innerPaired := pair(inner)
 	switch {
@@ -69,14 +80,15 @@ func (c *Checker) Observe(op *history.Op, txn int32) error {
 		c.keyed = true
 	}
 	if op.Type == history.Invoke {
-		return c.open.Open(op, c.calls.Add(call{model.Invoked(op, txn), op.Time, op.F, bytes.Clone(op.Value)}))
+		return c.open.Open(op, c.calls.Add(call{model.Invoked(op, c.env.Commits.Current()), op.Time, op.F, bytes.Clone(op.Value)}))
 	}
 	id, err := c.open.Close(op)
 	if err != nil {
 		return err
 	}
 	ended := c.calls.At(id)
-	if ended.Complete(op); op.Type == history.OK && op.F == history.FRead {
+	ended.Complete(op)
+	if op.Type == history.OK && op.F == history.FRead {
 		ended.value = bytes.Clone(op.Value)
 	}
 	return nil
@@ -97,7 +109,8 @@ func (c *Checker) partition(commits model.Commits) (keys []atom.Atom, registers 
 	registers = map[atom.Atom][]operation{}
 	for id := range c.calls.Len() {
 		o, key := operation{call: c.calls.At(id)}, atom.Nil
-		if o.Resolve(commits); o.Result == history.Fail || o.f == history.FRead && o.Result != history.OK {
+		o.Resolve(commits)
+		if o.Result == history.Fail || o.f == history.FRead && o.Result != history.OK {
 			continue
 		}
 		value := o.value

@@ -21,7 +21,8 @@ const (
 )
 
 // Finish implements model.Checker.
-func (c *Checker) Finish(f *finding.Findings, commits model.Commits, faults []overview.Fault) error {
+func (c *Checker) Finish(f *finding.Findings) error {
+	commits, faults := c.env.Commits, c.env.Faults()
 	keys, registers := c.partition(commits)
 	deadline, evidence, unfinished := time.Now().Add(c.patience), 0, 0
 	observed := false
@@ -38,7 +39,8 @@ func (c *Checker) Finish(f *finding.Findings, commits model.Commits, faults []ov
 				unfinished += len(p.ops)
 				continue
 			}
-			if evidence += len(p.ops); result == porcupine.Illegal {
+			evidence += len(p.ops)
+			if result == porcupine.Illegal {
 				f.Add(property, "no-order", func() finding.Anomaly { return c.explain(key, p, strategy, commits, faults) })
 				break
 			}
@@ -77,7 +79,8 @@ func (c *Checker) explain(key atom.Atom, p piece, strategy strategy, commits mod
 	var order []*operation
 	for _, step := range longest {
 		o := step.Input.(*operation)
-		if placed[o] = true; !o.uncertain() {
+		placed[o] = true
+		if !o.uncertain() {
 			order, value = append(order, o), o.leaves
 		}
 	}
@@ -96,7 +99,7 @@ func (c *Checker) explain(key atom.Atom, p piece, strategy strategy, commits mod
 		"%s, but no order of the operations has %s hold %s then: the longest that works leaves it at %s",
 		c.describe(stuck, commits), register, c.atoms.Show(stuck.needs), c.atoms.Show(value))}
 	part := excerpt(p, order, left, stuck)
-	a.Porcupine = c.picture(part, stuck, commits, faults)
+	a.Page = c.picture(part, stuck, commits, faults)
 	for i := range part.ops {
 		if o := &part.ops[i]; o.f != history.FRead && o.call != stuck.call {
 			a.Suspects = append(a.Suspects, finding.Suspect{Txn: o.Name(commits), Event: o.Event(c.describe(o, commits), false)})

@@ -27,7 +27,8 @@ func cut(initial atom.Atom, ops []operation) (pieces []piece) {
 	from, busyUntil := 0, int32(-1)
 	for i := range ops {
 		alone := ops[i].Begin > busyUntil && i+1 < len(ops) && ops[i].End < ops[i+1].Begin
-		if busyUntil = max(busyUntil, ops[i].End); alone && i-from >= worthwhile {
+		busyUntil = max(busyUntil, ops[i].End)
+		if alone && i-from >= worthwhile {
 			pieces, initial, from = append(pieces, piece{initial, ops[from : i+1]}), ops[i].leaves, i+1
 		}
 	}
@@ -129,7 +130,8 @@ func (p piece) run(strategy strategy, timeout time.Duration, explain bool) (porc
 		o := &p.ops[i]
 		history[i] = porcupine.Operation{Input: o, Call: int64(o.Begin), Return: int64(o.End)}
 		if o.uncertain() && strategy != exact {
-			if history[i].Return = history[i].Call; !slices.Contains(s.sorts, o.effect) {
+			history[i].Return = history[i].Call
+			if !slices.Contains(s.sorts, o.effect) {
 				s.sorts = append(s.sorts, o.effect)
 			}
 		}
@@ -155,7 +157,8 @@ func (p piece) run(strategy strategy, timeout time.Duration, explain bool) (porc
 		result  porcupine.CheckResult
 		longest []porcupine.Operation
 	)
-	if timeout = max(timeout, time.Nanosecond); explain {
+	timeout = max(timeout, time.Nanosecond)
+	if explain {
 		var info porcupine.LinearizationInfo
 		result, info = porcupine.CheckOperationsVerbose(model, history, timeout)
 		for _, order := range slices.Concat(info.PartialLinearizationsOperations()...) {

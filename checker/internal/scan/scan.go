@@ -43,7 +43,8 @@ func (c *Cursor) Offset() int {
 
 // End returns the first error, counting text that is left over as one.
 func (c *Cursor) End() error {
-	if c.Peek(); c.pos < len(c.text) {
+	c.Peek()
+	if c.pos < len(c.text) {
 		c.Expected("nothing more")
 	}
 	return c.err

@@ -15,7 +15,8 @@ func openBolt(dir string, noSync bool) (engine, error) {
 			bucket, err := tx.CreateBucketIfNotExists([]byte("lists"))
 			for i := 0; err == nil && i < len(steps); i++ {
 				key := binary.BigEndian.AppendUint64(nil, uint64(steps[i].Key))
-				if stored := bucket.Get(key); steps[i].Kind == appendKind {
+				stored := bucket.Get(key)
+				if steps[i].Kind == appendKind {
 					err = bucket.Put(key, binary.BigEndian.AppendUint64(slices.Clone(stored), uint64(steps[i].Value)))
 				} else {
 					list := make([]int64, len(stored)/8)

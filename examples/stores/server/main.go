@@ -22,7 +22,8 @@ const appendKind = 3
 type engine func(steps []step) (reads [][]int64, err error)
 
 func main() {
-	if log.SetFlags(0); len(os.Args) != 4 {
+	log.SetFlags(0)
+	if len(os.Args) != 4 {
 		log.Fatal("usage: server bbolt|bbolt-nosync|log|log-retry ADDR DIR")
 	}
 	name, _, unsafe := strings.Cut(os.Args[1], "-")

@@ -26,7 +26,8 @@ type participant struct {
 }
 
 func main() {
-	if log.SetFlags(0); len(os.Args) != 3 {
+	log.SetFlags(0)
+	if len(os.Args) != 3 {
 		log.Fatal("usage: server ADDR DIR")
 	}
 	file, err := os.OpenFile(filepath.Join(os.Args[2], "log"), os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600)

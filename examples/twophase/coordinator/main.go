@@ -18,7 +18,8 @@ import (
 )
 
 func main() {
-	if log.SetFlags(0); len(os.Args) < 5 {
+	log.SetFlags(0)
+	if len(os.Args) < 5 {
 		log.Fatal("usage: coordinator DIALECT LISTEN DIR NAME=ADDR...")
 	}
 	decided, err := decisions.Open(os.Args[3])

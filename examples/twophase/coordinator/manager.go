@@ -30,7 +30,8 @@ type manager struct {
 func (m *manager) setRunning(txn string, running bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.running[txn] = true; !running {
+	m.running[txn] = true
+	if !running {
 		delete(m.running, txn)
 	}
 }
@@ -87,7 +88,8 @@ func (m *manager) prepare(ctx context.Context, r sqlrm.Request, branches []*sqlr
 	defer cancel()
 	byRM := map[string]int{}
 	for i, vote := range r.Votes {
-		if byRM[vote.RM] = i; m.rms[vote.RM] == nil || len(byRM) != i+1 {
+		byRM[vote.RM] = i
+		if m.rms[vote.RM] == nil || len(byRM) != i+1 {
 			return nil, fmt.Errorf("%q is no RM, or is named twice", vote.RM)
 		}
 	}

@@ -37,7 +37,8 @@ func (b *Branch) Do(ctx context.Context, step workload.Step, lockReads bool) (va
 	var statement string
 	switch step.Kind {
 	case workload.StepRead:
-		if statement = fmt.Sprintf("SELECT v FROM data WHERE k = %d", step.Key); lockReads {
+		statement = fmt.Sprintf("SELECT v FROM data WHERE k = %d", step.Key)
+		if lockReads {
 			statement += b.rm.shareLock
 		}
 		err = b.conn.QueryRowContext(ctx, statement).Scan(&value)

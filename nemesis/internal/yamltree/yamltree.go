@@ -125,7 +125,8 @@ func checkNesting(tokens token.Tokens) error {
 			brackets--
 		default:
 		}
-		if dashes++; t.Type != token.SequenceEntryType && t.Type != token.MappingKeyType {
+		dashes++
+		if t.Type != token.SequenceEntryType && t.Type != token.MappingKeyType {
 			dashes = 0
 		}
 		if brackets+dashes > MaxDepth {

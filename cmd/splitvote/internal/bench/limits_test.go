@@ -72,7 +72,8 @@ func BenchmarkOverload(b *testing.B) {
 		var s sample
 		s.drive(b.Context(), func(ctx context.Context, client int, key int64) error {
 			err := commit(ctx, client, key)
-			if calls.Add(1); errors.Is(err, node.ErrNotStarted) {
+			calls.Add(1)
+			if errors.Is(err, node.ErrNotStarted) {
 				refusals.Add(1)
 				time.Sleep(500 * time.Millisecond) // or this process would take the cores
 			}

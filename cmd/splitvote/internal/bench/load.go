@@ -97,8 +97,11 @@ func (s *sample) drive(ctx context.Context, commit commitFunc, clients int, leng
 					own.failed, own.failure = own.failed+1, err
 					time.Sleep(10 * time.Millisecond)
 					now = time.Now()
-				} else if own.committed++; now.After(from) && now.Before(until) {
-					own.latencies = append(own.latencies, now.Sub(began))
+				} else {
+					own.committed++
+					if now.After(from) && now.Before(until) {
+						own.latencies = append(own.latencies, now.Sub(began))
+					}
 				}
 				began = now
 			}

@@ -63,7 +63,8 @@ func (n *node) add(ctx context.Context, name string, mode uint32, out *fuse.Entr
 		if fill != nil {
 			fill(s.Inodes[ino])
 		}
-		if s.Inodes[ino].Parent = n.ino; name != "" {
+		s.Inodes[ino].Parent = n.ino
+		if name != "" {
 			s.change(edit{n.ino, name, ino})
 		}
 		child = n.child(ctx, s, ino, out)

@@ -153,7 +153,8 @@ func TestSyncedDataSurvivesAndTheRestCanVanish(t *testing.T) {
 		m.names, m.history = maps.Clone(m.history[i]), m.history[i:i+1]
 		for name, f := range m.names {
 			if !bytes.Equal(found[name], f.now) {
-				if lostData++; !bytes.Equal(found[name], f.synced) {
+				lostData++
+				if !bytes.Equal(found[name], f.synced) {
 					tornFiles++
 				}
 			}

@@ -140,7 +140,7 @@ type verdict int
 
 const (
 	impossible verdict = iota
-	zeroTail           // allowed but for zeros at the end of a file's last durable block: see docs/disks.md
+	earlySize          // allowed, but that a file is longer within its last block: see the limits in docs/disks.md
 	torn               // allowed as a torn power cut
 	exact              // the very state of a plain power cut
 )
@@ -188,15 +188,20 @@ func judge(t *testing.T, saved string, actual tree) (best verdict) {
 }
 
 func judgeFile(got, durable []byte, flight []sector, most int64) verdict {
-	if bytes.Equal(got, durable) {
+	switch {
+	case bytes.Equal(got, durable):
 		return exact
+	case couldTear(got, durable, flight, most):
+		return torn
+	case len(got) > len(durable) && (len(got)-1)/pageSize == (len(durable)-1)/pageSize && couldTear(got[:len(durable)], durable, flight, most):
+		return earlySize
 	}
-	result := torn
-	if tail := got[min(len(durable), len(got)):]; len(tail) > 0 && (len(got)-1)/pageSize == (len(durable)-1)/pageSize && len(bytes.Trim(tail, "\x00")) == 0 {
-		result, got = zeroTail, got[:len(durable)]
-	}
+	return impossible
+}
+
+func couldTear(got, durable []byte, flight []sector, most int64) bool {
 	if len(got) < len(durable) || int64(len(got)) > most {
-		return impossible
+		return false
 	}
 	for at := 0; at < len(got); at += SectorSize {
 		piece := got[at:min(at+SectorSize, len(got))]
@@ -205,10 +210,10 @@ func judgeFile(got, durable []byte, flight []sector, most int64) verdict {
 		// An append is there whole or not at all. A hole beyond the old end is zeros.
 		old := at+len(piece) <= len(durable) || len(written) == 0
 		if !landed && (!old || !bytes.Equal(piece, append(bytes.Clone(durable), make([]byte, len(got))...)[at:][:len(piece)])) {
-			return impossible
+			return false
 		}
 	}
-	return result
+	return true
 }
 
 func TestTheModelAllowsWhatRealExt4Does(t *testing.T) {
@@ -256,6 +261,6 @@ func TestTheModelAllowsWhatRealExt4Does(t *testing.T) {
 			}
 		})
 	}
-	t.Logf("exactly as after a plain power cut: %d; as after a torn one: %d; with a tail of zeros: %d", counts[exact], counts[torn], counts[zeroTail])
+	t.Logf("exactly as after a plain power cut: %d; as after a torn one: %d; longer within a last block: %d", counts[exact], counts[torn], counts[earlySize])
 	g.Expect([]int{counts[exact], refuted}).To(HaveEach(BeNumerically(">", *sequences/2)))
 }

@@ -144,7 +144,8 @@ func (s *store) write(ino uint64, data []byte, offset int64) error {
 		n.Dirtied = s.opts.now()
 	}
 	n.Size, n.Blocks, n.FlushedAt = max(n.Size, written.To), n.Blocks.with(pages), 0
-	if s.Written = s.Written || s.serving; s.Cached > maxCached {
+	s.Written = s.Written || s.serving
+	if s.Cached > maxCached {
 		return s.syncAll()
 	}
 	return nil
@@ -157,6 +158,10 @@ func (n *inode) room(offset int64) int64 {
 
 func (s *store) truncate(ino uint64, size int64) {
 	n := s.Inodes[ino]
+	// ext4 zeros the rest of the last block in the cache, from where it may reach the disk before the new size does.
+	if rest := min(pagesOf(span{0, size}).To*pageSize, n.Size) - size; s.opts.Ext4 && rest > 0 && n.room(size) > 0 {
+		s.note(s.write(ino, make([]byte, rest), size))
+	}
 	s.reshape(ino, span{min(size, n.Size), math.MaxInt64 - pageSize}, size)
 	n.Emptied = n.Emptied || size == 0
 }
@@ -165,8 +170,12 @@ func (s *store) truncate(ino uint64, size int64) {
 func (s *store) reshape(ino uint64, gone span, size int64) {
 	n := s.touch(ino, gone)
 	n.Size, n.DataSyncIn = size, s.Journal.Transaction
+	dropped := map[int64][]byte{}
 	for number, p := range n.Pages {
 		if part := within(p.Data, number*pageSize, gone); len(part) == pageSize {
+			if s.opts.Ext4 && !p.failed() && number*pageSize < n.DiskSize {
+				dropped[number] = p.Data
+			}
 			delete(n.Pages, number)
 			s.Cached--
 		} else if len(part) > 0 {
@@ -178,7 +187,7 @@ func (s *store) reshape(ino uint64, gone span, size int64) {
 		n.Blocks = n.Blocks.without(whole)
 	}
 	n.Cleared = append(n.Cleared, cleared{gone, s.Journal.Last + 1})
-	s.log(entry{File: ino, Gone: gone, Size: size})
+	s.log(entry{File: ino, Gone: gone, Size: size, Dropped: dropped})
 }
 
 // takeDirty returns a file's dirty pages, which from now on pass for clean.

@@ -35,6 +35,8 @@ type entry struct {
 	Gone  span
 	Pages map[int64][]byte
 	Size  int64
+	// Dropped has the cached pages that Gone took. Under ext4 they may have been written back before.
+	Dropped map[int64][]byte
 }
 
 type edit struct {
@@ -218,7 +220,8 @@ func (s *store) hasFailedPages() bool {
 func (s *store) evict() {
 	for _, n := range s.Inodes {
 		had := len(n.Pages)
-		if s.dropPages(n, (*page).failed); had > 0 && len(n.Pages) == 0 && n.Waiting == 0 {
+		s.dropPages(n, (*page).failed)
+		if had > 0 && len(n.Pages) == 0 && n.Waiting == 0 {
 			n.Size = n.DiskSize
 		}
 	}
@@ -247,7 +250,8 @@ func (s *store) age() {
 	for _, ino := range old {
 		if n := s.Inodes[ino]; n != nil {
 			due := n.Dirtied.Add(writebackAge)
-			if commitBy(due); s.Inodes[ino] != nil {
+			commitBy(due)
+			if s.Inodes[ino] != nil {
 				s.flush(ino)
 			}
 			if s.Journal.Opened.After(due) {

@@ -165,7 +165,8 @@ func (n *node) Write(ctx context.Context, _ fs.FileHandle, data []byte, offset i
 	}
 	errno := n.watched(rule.OpWrite, func(s *store, in *inode) syscall.Errno {
 		if room := in.room(offset); room < int64(len(data)) && n.full("") {
-			if data = data[:room]; room == 0 {
+			data = data[:room]
+			if room == 0 {
 				return syscall.ENOSPC
 			}
 		}

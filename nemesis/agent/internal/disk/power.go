@@ -113,21 +113,30 @@ func (s *store) inFlight(ino uint64) (sectors []sector, size int64) {
 	if s.opts.Ext4 && len(s.Journal.Entries) > 0 {
 		lost = s.Journal.Entries[0].Number
 	}
+	// What was written after a range was cleared has its place only once that is durable. Under ext4, a block that lost only its end keeps its place.
+	keepsPlace := func(number int64) bool {
+		return s.opts.Ext4 && slices.ContainsFunc(n.Cleared, func(c cleared) bool { return c.Range.From%pageSize != 0 && c.Range.From/pageSize == number })
+	}
 	add := func(number int64, data []byte, written uint64, dirty uint8) {
 		for i := range int64(pageSize / SectorSize) {
 			at := number*pageSize + i*SectorSize
-			// What was written after a range was cleared has its place only once that is durable.
-			if !slices.ContainsFunc(n.Cleared, func(c cleared) bool {
-				return c.Entry < written && c.Range.overlaps(span{at, min(at+SectorSize, n.DiskSize)})
-			}) {
+			needed := span{at, min(at+SectorSize, n.DiskSize)}
+			if s.opts.Ext4 {
+				needed = span{number * pageSize, number*pageSize + 1}
+			}
+			if !slices.ContainsFunc(n.Cleared, func(c cleared) bool { return c.Entry < written && c.Range.overlaps(needed) }) {
 				sectors = append(sectors, sector{at, data[i*SectorSize:][:SectorSize], dirty>>i&1 == 1})
 			}
 		}
 	}
 	for _, e := range s.Journal.Entries {
-		for _, number := range slices.Sorted(maps.Keys(e.Pages)) {
+		pages := e.Pages
+		if pages == nil {
+			pages = e.Dropped
+		}
+		for _, number := range slices.Sorted(maps.Keys(pages)) {
 			if e.File == ino && number*pageSize < n.DiskSize {
-				add(number, e.Pages[number], e.Number, 0)
+				add(number, pages[number], e.Number, 0)
 			}
 		}
 	}
@@ -139,7 +148,7 @@ func (s *store) inFlight(ino uint64) (sectors []sector, size int64) {
 		if growing = growing && (findable || (number+1)*pageSize <= n.DiskSize); growing {
 			size = max(size, min((number+1)*pageSize, n.Size))
 		}
-		if findable || !p.failed() && number == (n.DiskSize-1)/pageSize {
+		if findable || !p.failed() && (number == (n.DiskSize-1)/pageSize || keepsPlace(number)) {
 			add(number, p.Data, math.MaxUint64, cmp.Or(p.Dirty, 0xff))
 		}
 	}

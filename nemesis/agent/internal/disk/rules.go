@@ -63,7 +63,8 @@ func (d *Disk) watched(op rule.DiskOp, operation func() syscall.Errno, targets .
 		return syscall.EIO
 	}
 	errno := operation()
-	if event.After = true; errno == fs.OK {
+	event.After = true
+	if errno == fs.OK {
 		d.opts.Event(event)
 	}
 	return errno

@@ -194,7 +194,8 @@ func (s *store) links() (all []link) {
 		visited[dir] = true
 		for _, name := range slices.Sorted(maps.Keys(entries)) {
 			l := link{edit{dir, name, entries[name]}, path.Join(prefix, name)}
-			if all = append(all, l); !visited[l.Inode] {
+			all = append(all, l)
+			if !visited[l.Inode] {
 				walk(l.Inode, l.path)
 			}
 		}

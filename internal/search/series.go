@@ -1,0 +1,168 @@
+// Package search makes a series of runs: it chooses what to try next, and gives the verdict of the whole. It needs no cluster, only a Trial.
+package search
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/checker/finding"
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/internal/rundir"
+	"github.com/splitvote/splitvote/internal/summary"
+)
+
+// Trial makes one run, with its files in a directory.
+type Trial func(ctx context.Context, dir string) (*checker.Result, error)
+
+// keptPerKind bounds the directories kept for one kind of failure.
+const keptPerKind = 5
+
+// series is runs in one directory, summed up as one result.
+type series struct {
+	dir      string
+	progress io.Writer
+	shard    *rundir.Shard // of a hunt
+	began    time.Time
+	sum      checker.Result
+	runs     []report.Run
+	notes    []note
+}
+
+func newSeries(out, label string, progress io.Writer) (_ *series, err error) {
+	s := &series{progress: cmp.Or(progress, io.Discard), began: time.Now(), sum: checker.Result{Anomalies: []finding.Anomaly{}}}
+	s.dir, err = rundir.PrepareSeries(out, label, s.progress)
+	return s, err
+}
+
+// Repeat makes the same trial several times.
+func Repeat(ctx context.Context, trial Trial, times int, out string, progress io.Writer) (*rundir.Result, error) {
+	s, err := newSeries(out, "replay", progress)
+	if err != nil {
+		return nil, err
+	}
+	for i := range times {
+		if _, err := s.run(ctx, trial, fmt.Sprint("run-", i+1)); err != nil {
+			return s.abandon(ctx, err)
+		}
+	}
+	return s.finish()
+}
+
+// run makes a trial in a directory of that name, which stays only if it shows something new.
+func (s *series) run(ctx context.Context, trial Trial, name string) (*checker.Result, error) {
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	dir, err := rundir.MakeAfter(filepath.Join(s.dir, name))
+	if err != nil {
+		return nil, err
+	}
+	result, err := trial(ctx, dir)
+	if err == nil && ctx.Err() != nil && result.Verdict != checker.Invalid {
+		err = ctx.Err()
+	}
+	if err != nil {
+		if ctx.Err() != nil {
+			_ = os.RemoveAll(dir) // half a run, cut short on purpose
+		}
+		return nil, err
+	}
+	entry := report.Run{
+		Name: filepath.Base(dir), Verdict: result.Verdict, Kind: strings.Join(result.Broken(), ", "), Headline: result.Headline(),
+		System: result.Run.System, Model: result.Model, Stats: result.Stats, After: time.Since(s.began).Round(time.Millisecond),
+	}
+	entry.Filesystem, entry.Needs = result.Run.Plan.Filesystem, result.NeedsFilesystem()
+	alike := slices.DeleteFunc(slices.Clone(s.runs), func(r report.Run) bool { return r.Verdict != entry.Verdict || r.Kind != entry.Kind })
+	if entry.Verdict != checker.Valid && len(alike) < keptPerKind {
+		entry.Report = entry.Name + "/" + rundir.ReportFile
+	} else if err := os.RemoveAll(dir); err != nil {
+		return nil, err
+	}
+	s.runs = append(s.runs, entry)
+	s.add(result)
+	s.addNotes(entry.Name, result)
+	fmt.Fprintf(s.progress, "%5.0fs %-12s %s; %s: %d committed, %d faults: %s %s\n", entry.After.Seconds(), entry.Name, entry.System, entry.Model,
+		entry.Stats.Committed, entry.Stats.Faults, entry.Verdict, entry.Kind)
+	if entry.Report != "" {
+		// If the process dies now, what it has found is on record.
+		unfinished := *s
+		unfinished.sum.Doubts = []history.Doubt{{Reason: "the runs did not come to their end", Advice: "see why their process stopped"}}
+		unfinished.sum.Warnings = nil
+		_, err = unfinished.finish()
+	}
+	return result, err
+}
+
+// merge adds items to a list, joining those that are the same thing.
+func merge[T any](list, items []T, same func(a, b T) bool, join func(into *T, item T)) []T {
+	for _, item := range items {
+		if i := slices.IndexFunc(list, func(have T) bool { return same(have, item) }); i >= 0 {
+			join(&list[i], item)
+		} else {
+			list = append(list, item)
+		}
+	}
+	return list
+}
+
+func (s *series) add(r *checker.Result) {
+	sum := &s.sum
+	sum.Stats = checker.Stats{
+		Committed: sum.Stats.Committed + r.Stats.Committed, Aborted: sum.Stats.Aborted + r.Stats.Aborted,
+		Unknown: sum.Stats.Unknown + r.Stats.Unknown, Faults: sum.Stats.Faults + r.Stats.Faults,
+	}
+	sum.FaultsOnWorking += r.FaultsOnWorking
+	sum.Anomalies = merge(sum.Anomalies, r.Anomalies, func(a, b finding.Anomaly) bool { return a.Property == b.Property && a.Kind == b.Kind },
+		func(*finding.Anomaly, finding.Anomaly) {})
+	sum.Groups = merge(sum.Groups, r.Groups, func(a, b finding.Group) bool { return a.Property == b.Property && a.Kind == b.Kind },
+		func(into *finding.Group, g finding.Group) { into.Count += g.Count })
+	sum.Reached = merge(sum.Reached, r.Reached, func(a, b finding.Reach) bool { return a.Name == b.Name },
+		func(into *finding.Reach, reach finding.Reach) { into.Count += reach.Count })
+	sum.Properties = merge(sum.Properties, r.Properties, func(a, b finding.Property) bool { return a.Name == b.Name },
+		func(into *finding.Property, p finding.Property) {
+			into.Evidence += p.Evidence
+			if p.Status == finding.Broken {
+				into.Status = p.Status
+			}
+		})
+}
+
+// abandon keeps what the runs so far have shown. If the cause is not an interruption, it is an error all the same.
+func (s *series) abandon(ctx context.Context, cause error) (*rundir.Result, error) {
+	s.sum.Doubts = append(s.sum.Doubts, history.Doubt{Reason: fmt.Sprintf("the runs were cut short (%v)", cause), Advice: "let them go on to the end"})
+	result, err := s.finish()
+	if ctx.Err() == nil {
+		return result, errors.Join(cause, err)
+	}
+	return result, err
+}
+
+// finish gives the verdict. Some runs of a hunt are too rough to prove anything, but not most.
+func (s *series) finish() (*rundir.Result, error) {
+	count := summary.CountVerdicts(s.runs)
+	if count[checker.Inconclusive] > count[checker.Valid]+count[checker.Invalid] {
+		s.sum.Doubts = append(s.sum.Doubts, history.Doubt{
+			Reason: fmt.Sprintf("%d of %d runs were inconclusive", count[checker.Inconclusive], len(s.runs)), Advice: "see their reports",
+		})
+	}
+	for _, n := range s.notes {
+		if n.Serious {
+			s.sum.Doubts = append(s.sum.Doubts, history.Doubt{Reason: n.String(), Advice: n.Advice, Serious: true})
+		} else {
+			s.sum.Warnings = append(s.sum.Warnings, n.String())
+		}
+	}
+	s.sum.Conclude()
+	result := &rundir.Result{Result: &s.sum, Dir: s.dir, Runs: s.runs, Shard: s.shard}
+	return result, result.SaveSeries()
+}

@@ -1,0 +1,85 @@
+package shrink
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis"
+)
+
+// aftermath is kept after the last fault: many failures need load once it is healed.
+const aftermath = 500 * time.Millisecond
+
+// cutFaults first drops whole kinds of fault, which keeps a rare failure's many
+// chances, and then ever smaller runs of the rest.
+func (k *search) cutFaults(ctx context.Context) {
+	drop := func(what string, dropped func(i int, f *nemesis.Planned) bool) bool {
+		return k.try(ctx, what, func(t *Case) {
+			i := -1
+			t.Plan.Faults = slices.DeleteFunc(t.Plan.Faults, func(f nemesis.Planned) bool { i++; return dropped(i, &f) })
+			t.Plan.Time = nemesis.Exactly(min(t.Plan.Time.Min, t.Plan.End()+aftermath))
+		})
+	}
+	if len(k.best.Plan.Faults) > 0 {
+		drop("no faults", func(int, *nemesis.Planned) bool { return true })
+	}
+	// With neither, a failure may owe all to the stalls of a busy machine, and not come back on another.
+	if k.best.Survive > 0 && len(k.best.Plan.Faults) > 0 {
+		k.try(ctx, "no degraded phase", func(t *Case) { t.Survive = 0 })
+	}
+	for _, kind := range append(nemesis.Kinds(), nemesis.Custom) {
+		has := func(f nemesis.Planned) bool { return f.Kind == kind }
+		if others := slices.DeleteFunc(slices.Clone(k.best.Plan.Faults), has); len(others) > 0 && len(others) < len(k.best.Plan.Faults) {
+			drop("no "+string(kind), func(_ int, f *nemesis.Planned) bool { return has(*f) })
+		}
+	}
+	for size := (len(k.best.Plan.Faults) + 1) / 2; size > 0 && k.going(ctx); size /= 2 {
+		for end := len(k.best.Plan.Faults); end > 0 && len(k.best.Plan.Faults) > size; end -= size {
+			drop("fewer faults", func(i int, _ *nemesis.Planned) bool { return end-size <= i && i < end })
+		}
+	}
+}
+
+func (k *search) cutTime(ctx context.Context) {
+	if faults := k.best.Plan.Faults; len(faults) > 0 && faults[0].At.Min > 100*time.Millisecond {
+		k.try(ctx, "an earlier start", func(t *Case) {
+			for i, f := range faults {
+				t.Plan.Faults[i].At = nemesis.Exactly(f.At.Min - faults[0].At.Min)
+			}
+			t.Plan.Time = nemesis.Exactly(t.Plan.Time.Min - faults[0].At.Min)
+		})
+	}
+	// Shorter than this saves little, and makes the failure rarer.
+	for k.best.Plan.Time.Min > 4*time.Second && k.try(ctx, "half the time", func(t *Case) {
+		half := t.Plan.Time.Min / 2
+		t.Plan.Time, t.Plan.Faults = nemesis.Exactly(half), slices.DeleteFunc(t.Plan.Faults, func(f nemesis.Planned) bool { return f.At.Min >= half })
+		for i, f := range t.Plan.Faults {
+			t.Plan.Faults[i].For = nemesis.Exactly(min(f.For.Min, half-f.At.Min))
+		}
+	}) {
+		continue
+	}
+}
+
+// cutNodes tries the smaller systems. Like cutLoad it takes chances away from a race, and so asks for more proof.
+func (k *search) cutNodes(ctx context.Context) {
+	k.needed, k.misses = 3*heavy, 0
+	for system := 1; system < len(k.Systems); system++ {
+		if k.try(ctx, "fewer nodes", func(t *Case) {
+			t.System = system
+			kept := append(slices.Clone(k.Systems[system].Nodes), nemesis.Leader)
+			for i, f := range t.Plan.Faults {
+				t.Plan.Faults[i].Nodes = slices.DeleteFunc(slices.Clone(f.Nodes), func(node string) bool { return !slices.Contains(kept, node) })
+			}
+		}) {
+			return
+		}
+	}
+}
+
+func (k *search) cutLoad(ctx context.Context) {
+	if fewer := max(k.best.Clients/2, k.nodes(k.best)); fewer < k.best.Clients {
+		k.try(ctx, "fewer clients", func(t *Case) { t.Clients = fewer })
+	}
+}
