@@ -4,7 +4,7 @@ SEEDS ?= 20
 FUZZTIME ?= 30s
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 
-.PHONY: build run test lint dist postgres mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report track-record soak swarm-test install-check fuzz
+.PHONY: build run test lint race compatibility dist postgres mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report track-record soak swarm-test install-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -19,6 +19,17 @@ test:
 lint:
 	go vet ./...
 	golangci-lint run ./...
+
+# The packages with concurrency. Of the root and the nemesis, only the specs that need neither Docker nor speed.
+race:
+	go test -race -p 2 -skip RealExt4 ./workload ./internal/... ./node ./nemesis/agent/...
+	go test -race ./checker -run 'Layout|Cut|Version1'
+	go test -race ./nemesis -ginkgo.focus 'local the disk'
+	go test -race . -run TestRuns -ginkgo.focus 'without evidence|a verdict|a series'
+
+# It needs apidiff, from golang.org/x/exp. ARGS=test also runs the released examples' tests.
+compatibility:
+	scripts/compatibility.sh $(ARGS)
 
 # An archive for each platform. One that is not Linux also gets the Linux program for its containers.
 dist:

@@ -35,11 +35,10 @@ func recovering(call func() error) (err error) {
 
 // Observe implements Checker.
 func (g *guard) Observe(op *history.Op) error {
-	if g.failure != nil {
-		return nil
-	}
-	if err := recovering(func() error { return g.checker.Observe(op) }); err != nil {
-		g.failure = &history.LineError{Line: op.Line, Err: err}
+	if g.failure == nil {
+		if err := recovering(func() error { return g.checker.Observe(op) }); err != nil {
+			g.failure = &history.LineError{Line: op.Line, Err: err}
+		}
 	}
 	return nil
 }

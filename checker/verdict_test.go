@@ -211,3 +211,18 @@ func TestAUsersCheckerCannotSpoilTheVerdict(t *testing.T) {
 		g.Expect(result.Broken()).To(HaveLen(len(result.Anomalies)), name)
 	}
 }
+
+func TestASystemWithoutACommitProtocolOwesOnlyItsRecovery(t *testing.T) {
+	const (
+		header = `{"format":"splitvote-history","version":1,"model":"cas-register","run":{"nodes":["n1"],"plain":true}}`
+		cas    = `{"process":0,"type":"invoke","f":"cas","value":[null,null]}; {"process":0,"type":"ok","f":"cas"}; `
+	)
+	for text, want := range map[string]finding.Status{
+		cas + "phase healed; " + cas + "settled n1; end":                                     finding.Held,
+		cas + "phase healed; settled n1; end":                                                finding.Broken,
+		cas + "phase healed; " + cas + `settled n1; nemesis unresponsive {"node":"n1"}; end`: finding.Broken,
+	} {
+		NewWithT(t).Expect(check(t, script(header, text)).Properties).To(HaveExactElements(
+			HaveField("Name", "linearizability"), And(HaveField("Name", "recovery"), HaveField("Status", want)), HaveField("Name", "crash")), text)
+	}
+}

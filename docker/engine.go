@@ -1,5 +1,7 @@
 // Package docker runs the hosts as containers on a private bridge, through
 // testcontainers-go. It never pulls an image.
+//
+// It is exported only so that splitvote's own packages can share it. It is not for users: use the root package.
 package docker
 
 import (

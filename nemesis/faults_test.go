@@ -293,7 +293,8 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 				_, err := s.try("n1", "sync try"+round, patience)
 				return err
 			})
-			Expect(s.ask("n1", "read") == "try"+last).To(Equal(happened))
+			kept := s.ask("n1", "read") == "try"+last
+			Expect(kept).To(Equal(happened))
 		}, Entry(nil, "before", false), Entry(nil, "after", true))
 
 		DescribeTable("is damaged, and then as it was", func(fault string) {

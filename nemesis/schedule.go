@@ -1,6 +1,9 @@
-// Package nemesis breaks things. A Schedule says what may go wrong, a Plan says
-// what will and when, and a Nemesis does it to a cluster, confirms that it
-// happened and records it. docs/schedules.md shows every fault.
+// Package nemesis is the part of a test that causes faults. A Schedule says what may
+// go wrong, and with a seed gives a Plan, which says what will and when. Get a
+// Schedule from Load or Parse, or build one, and put it in a splitvote.Test.
+// docs/schedules.md shows every fault.
+//
+// A Nemesis carries a plan out on a cluster. It is exported only for splitvote's own packages.
 package nemesis
 
 import (

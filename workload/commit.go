@@ -32,7 +32,7 @@ type Commit struct {
 	NoVotes float64
 }
 
-// NoVotesOff, as Commit.NoVotes, has every participant vote yes.
+// NoVotesOff is the Commit.NoVotes with which every participant votes yes.
 const NoVotesOff = -1
 
 const joinedShare = 0.25

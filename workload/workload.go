@@ -1,5 +1,8 @@
 // Package workload makes up transactions, drives a system's client with them,
 // and records what happens.
+//
+// Users implement Client and some of the interfaces beside it, and pick a Workload: Commit,
+// Bank, Append or Register. The Driver is exported only for splitvote's own packages.
 package workload
 
 import (

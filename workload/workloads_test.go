@@ -185,7 +185,8 @@ func TestWithDataAndNoStatusNoCommitPropertyIsHeld(t *testing.T) {
 			workload.Transactor
 		}{f, f}
 		for _, p := range drive(t, workload.Bank{}, client, nil).Properties {
-			g.Expect(p.Status == finding.Held).To(Equal(p.Name == "crash" || strings.HasPrefix(p.Name, "bank-")), p.Name)
+			held := p.Status == finding.Held
+			g.Expect(held).To(Equal(p.Name == "crash" || strings.HasPrefix(p.Name, "bank-")), p.Name)
 		}
 	})
 }

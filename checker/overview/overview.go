@@ -1,5 +1,7 @@
 // Package overview sums a history up over time, in a size that does not grow
 // with its length.
+//
+// Users read an Overview in a result. The Builder is exported only for package checker.
 package overview
 
 import (

@@ -69,9 +69,10 @@ func WriteJUnit(w io.Writer, result *checker.Result, runs []Run) error {
 	for _, r := range runs {
 		c := junitCase{Name: r.Name}
 		length = max(length, r.After)
-		if r.Verdict == checker.Invalid {
+		switch r.Verdict {
+		case checker.Invalid:
 			c.Failure = &junitNote{Message: r.Headline, Text: r.Report}
-		} else if r.Verdict == checker.Inconclusive {
+		case checker.Inconclusive:
 			c.Skipped = &junitNote{Message: r.Headline}
 		}
 		suite.add(c)

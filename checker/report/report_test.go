@@ -35,7 +35,8 @@ func historyOf(txn, state string, minCommits int) string {
 {"time":3e9,"process":0,"type":"ok","f":"commit","value":{"txn":NAME}}
 {"time":3e9,"process":"n1","type":"info","f":"changes","value":{"rm":"n1","changes":[[NAME,"prepared"],[NAME,"committed"]]}}
 {"time":4e9,"process":"n2","type":"info","f":"changes","value":{"rm":"n2","changes":[[NAME,"prepared"],[NAME,"STATE"]]}}
-{"time":8e9,"process":"nemesis","type":"info","f":"heal","value":{"id":1}}`)
+{"time":8e9,"process":"nemesis","type":"info","f":"heal","value":{"id":1}}
+{"time":8e9,"process":"nemesis","type":"info","f":"end","value":{}}`)
 }
 
 // page is a report open in headless Chromium. It fails the test on a console message or a network request.

@@ -35,7 +35,9 @@ const powerLosses = "{fault: power-loss, torn: true, for: 20ms}, {after: 700ms, 
 
 var _ = DescribeTableSubtree("under ext4", func(engine func(syncs bool) splitvote.System) {
 	It("is valid with its syncs on", Quick, func() {
-		Expect(Try(scripted(engine(true), powerLosses))).To(And(splitvote.BeValid(), splitvote.Keep("strict-serializable")))
+		result := Try(scripted(engine(true), powerLosses))
+		Expect(result).To(And(splitvote.BeValid(), splitvote.Keep("strict-serializable", "recovery", "crash"), HaveField("Properties", HaveLen(3))))
+		Expect(os.ReadFile(filepath.Join(result.Dir, splitvote.HistoryFile))).NotTo(ContainSubstring("votes"), "a store has no commit protocol")
 	})
 
 	for seed := range uint64(10) {
@@ -43,7 +45,7 @@ var _ = DescribeTableSubtree("under ext4", func(engine func(syncs bool) splitvot
 			power, err := nemesis.Load("power")
 			Expect(err).NotTo(HaveOccurred())
 			Expect(Try(stores.Test(engine(true), power, seed+1, 6*time.Second))).To(And(splitvote.BeValid(), splitvote.Keep("strict-serializable")))
-			Expect(Try(stores.Test(engine(false), power, seed+1, 2*time.Second))).To(splitvote.Break())
+			Expect(Try(stores.Test(engine(false), power, seed+1, 6*time.Second))).To(splitvote.Break())
 		})
 	}
 }, Entry("bbolt", stores.Bolt), Entry("SQLite", stores.SQLite), Entry("Redis", stores.Redis))

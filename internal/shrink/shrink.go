@@ -55,7 +55,7 @@ const (
 	firstTries = 5
 	// A run with often anomalies or more weighs heavy.
 	often, heavy = 4, 2
-	// One part in reserve of the budget is left for stabilize.
+	// One part in reserve of the budget is left for stabilise.
 	reserve = 3
 )
 
@@ -75,9 +75,9 @@ func (s Shrink) Run(ctx context.Context, original Case) (*Result, error) {
 	k.cutLoad(ctx)
 
 	k.deadline = k.deadline.Add(s.Budget / reserve)
-	result := k.stabilize(ctx, fullSize)
+	result := k.stabilise(ctx, fullSize)
 	if ctx.Err() != nil {
-		return result, nil // the best so far is still worth having
+		k.err = nil // the best so far is still worth having
 	}
 	return result, k.err
 }

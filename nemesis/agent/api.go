@@ -4,6 +4,8 @@
 // Any program that imports this package can be the agent: started with Arg as
 // its one argument, it turns into one before its own main runs. So a test
 // binary needs no other program, and no compiler, to start a cluster.
+//
+// It is exported only so that splitvote's own packages can share it. It is not for users: use the root package.
 package agent
 
 import (

@@ -1,5 +1,7 @@
 // Package cluster wires a runtime's hosts into a cluster: it connects to their
 // agents, tells each server where the others are, and collects their output.
+//
+// It is exported only so that splitvote's own packages can share it. It is not for users: use the root package.
 package cluster
 
 import (

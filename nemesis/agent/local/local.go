@@ -1,5 +1,7 @@
 // Package local runs the hosts as child processes on loopback. It needs neither
 // Docker nor root.
+//
+// It is exported only so that splitvote's own packages can share it. It is not for users: use the root package.
 package local
 
 import (

@@ -1,5 +1,7 @@
 // Package rule describes what an agent is to do to the traffic, the disk and the
 // clock of its server. The harness sends every agent the whole list in force.
+//
+// It is exported only so that splitvote's own packages can share it. It is not for users: use the root package.
 package rule
 
 import (

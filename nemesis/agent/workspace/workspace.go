@@ -2,6 +2,8 @@
 // and loopback ports. Both are held by locks that the kernel drops when the
 // process dies, so runs side by side keep out of each other's way, and the
 // leavings of a dead one can be told from a live one's.
+//
+// It is exported only so that splitvote's own packages can share it. It is not for users: use the root package.
 package workspace
 
 import (

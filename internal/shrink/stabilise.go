@@ -16,10 +16,10 @@ const (
 	few = 3
 )
 
-// stabilize returns a case that fails nearly every time. Each cut stood on a few
+// stabilise returns a case that fails nearly every time. Each cut stood on a few
 // runs, so many cuts tend to leave a failure rare. For as long as it is, this
 // gives it more chances, in ways that keep the schedule short.
-func (k *search) stabilize(ctx context.Context, fullSize Case) *Result {
+func (k *search) stabilise(ctx context.Context, fullSize Case) *Result {
 	steps := []struct {
 		what   string
 		change func(t *Case) bool

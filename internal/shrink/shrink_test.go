@@ -1,0 +1,70 @@
+package shrink
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	. "github.com/onsi/gomega"
+
+	"github.com/splitvote/splitvote/nemesis"
+)
+
+var (
+	five  = nemesis.Target{Nodes: []string{"n1", "n2", "n3", "n4", "n5"}}
+	three = nemesis.Target{Nodes: five.Nodes[:3]}
+)
+
+// shrinkWith shrinks a partition of n1 and a kill of n2, among twenty pauses.
+func shrinkWith(t *testing.T, trial func(Case) (int, error)) (*Result, error) {
+	schedule, err := nemesis.Parse("steps", strings.NewReader(`steps: [{overlap: [{random: {every: 500ms, faults: [{fault: pause, nodes: [n3, n4, n5], count: 1, for: 100ms}]}},
+		{after: 4s, fault: partition, nodes: n1, for: 1s}, {after: 4500ms, fault: kill, nodes: n2, for: 100ms}]}]`))
+	NewWithT(t).Expect(err).NotTo(HaveOccurred())
+	plan, err := schedule.Plan(five, 1, 10*time.Second)
+	NewWithT(t).Expect(err).NotTo(HaveOccurred())
+	return Shrink{
+		Trial:    func(_ context.Context, c Case) (int, error) { return trial(c) },
+		Property: "mine", Systems: []nemesis.Target{five, three}, Budget: time.Hour, Progress: io.Discard,
+	}.Run(t.Context(), Case{Plan: plan, Clients: 64, Survive: 1})
+}
+
+func has(c Case, kind nemesis.Kind) bool {
+	return slices.ContainsFunc(c.Plan.Faults, func(f nemesis.Planned) bool { return f.Kind == kind })
+}
+
+func TestItKeepsOnlyWhatTheFailureNeeds(t *testing.T) {
+	result, err := shrinkWith(t, func(c Case) (int, error) {
+		if has(c, nemesis.Partition) && has(c, nemesis.Kill) {
+			return 10, nil
+		}
+		return 0, nil
+	})
+	g := NewWithT(t)
+	g.Expect(result, err).To(And(HaveField("System", 1), HaveField("Clients", 32), HaveField("Survive", 0), HaveField("Failed", stableTries)))
+	g.Expect(result.Plan.YAML()).To(HaveSuffix(`
+      - {after: 0s, fault: partition, shape: isolate, nodes: [n1], for: 1s}
+      - {after: 500ms, fault: kill, nodes: [n2], for: 100ms}
+`))
+}
+
+func TestARareFailureIsGivenMoreChances(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	result, err := shrinkWith(t, func(c Case) (int, error) {
+		if has(c, nemesis.CrashLoop) || has(c, nemesis.Kill) && random.IntN(10) < 7 {
+			return 10, nil
+		}
+		return 0, nil
+	})
+	NewWithT(t).Expect(result, err).To(And(HaveField("Failed", stableTries), HaveField("Plan.Faults", ContainElement(HaveField("Kind", nemesis.CrashLoop)))))
+}
+
+func TestAFailureThatDoesNotComeBackAndATrialThatFails(t *testing.T) {
+	g, broken := NewWithT(t), errors.New("no hosts")
+	g.Expect(shrinkWith(t, func(Case) (int, error) { return 0, nil })).Error().To(MatchError(ErrNotReproduced))
+	g.Expect(shrinkWith(t, func(Case) (int, error) { return 1, broken })).Error().To(MatchError(broken))
+}
