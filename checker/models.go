@@ -25,11 +25,16 @@ var models = []*model.Definition{&commitModel, &bank.Model, &listappend.Model, &
 // DefaultSearchTime is how long the search for a linearization may take.
 const DefaultSearchTime = time.Minute
 
-func modelNames() string {
-	var names []string
+// Models returns the names of the built-in models.
+func Models() (names []string) {
 	for _, m := range models {
 		names = append(names, m.Name)
 	}
+	return names
+}
+
+func modelNames() string {
+	names := Models()
 	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
 }
 

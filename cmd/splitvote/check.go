@@ -14,7 +14,7 @@ import (
 
 type checkCommand struct {
 	Path          string        `arg:"" name:"file|dir" help:"A history in JSON or EDN, gzipped or not; a run's directory; or - for standard input."`
-	Model         string        `placeholder:"MODEL" help:"commit, bank, list-append or cas-register (default: what the history shows)."`
+	Model         string        `placeholder:"MODEL" help:"One of ${models} (default: what the history shows)."`
 	Total         *int64        `placeholder:"N" help:"bank: what the balances add up to (default: what the first read says)."`
 	AllowNegative bool          `help:"bank: a balance may be negative."`
 	Level         string        `placeholder:"LEVEL" help:"list-append and bank: read-committed, snapshot-isolation, repeatable-read, serializable or strict-serializable (the default)."`

@@ -4,14 +4,25 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/splitvote/splitvote/checker"
+	"github.com/splitvote/splitvote/internal/hosts"
 )
+
+// newParser returns the parser of a command. Its tags may name the registered runtimes and models.
+func newParser[Command any](command *Command, options ...kong.Option) *kong.Kong {
+	return kong.Must(command, append(options, kong.Vars{
+		"runtimes": strings.Join(hosts.Names(), ","), "runtime_list": strings.Join(hosts.Names(), ", "), "models": strings.Join(checker.Models(), ", "),
+	})...)
+}
 
 // changedFlags returns the flags of a command that differ from their defaults.
 func changedFlags[Command any](command *Command, omit ...string) (words []string) {
 	var defaults Command
-	defaultParser := kong.Must(&defaults)
+	defaultParser := newParser(&defaults)
 	_, _ = defaultParser.Parse(nil) // all that can be missing is an argument, and those are not flags
 	text := func(flag *kong.Flag) string {
 		if flag.Target.Kind() == reflect.Pointer && flag.Target.IsNil() {
@@ -19,7 +30,7 @@ func changedFlags[Command any](command *Command, omit ...string) (words []string
 		}
 		return fmt.Sprint(reflect.Indirect(flag.Target))
 	}
-	for i, flag := range kong.Must(command).Model.Flags {
+	for i, flag := range newParser(command).Model.Flags {
 		switch value := text(flag); {
 		case value == text(defaultParser.Model.Flags[i]) || slices.Contains(omit, flag.Name):
 		case !flag.IsBool():

@@ -21,7 +21,7 @@ type huntCommand struct {
 	Slot        string        `env:"SPLITVOTE_SLOT" placeholder:"I/N" help:"As --shard, counting from 0, as schedulers do."`
 	Pack        bool          `help:"Print the directory as text that merge takes, and exit with 0 whatever the verdict."`
 	Seed        *uint64       `placeholder:"N" help:"The first run's seed (default: random; 1 with --shard)."`
-	Runtime     string        `enum:",auto,docker,local" default:"" placeholder:"RUNTIME" help:"auto, docker or local (default: local if it can give disk faults, else auto)."`
+	Runtime     string        `enum:",${runtimes}" default:"" placeholder:"RUNTIME" help:"One of ${runtime_list} (default: local if it can give disk faults, else auto)."`
 	Bug         string        `placeholder:"NAME" help:"Plant this bug in the nodes."`
 	Conformance bool          `default:"true" negatable:"" help:"Check each step of the nodes against the paper's specification."`
 	Out         string        `placeholder:"DIR" help:"Where the index page and the failing runs go (default: a new directory under splitvote-runs)."`

@@ -63,7 +63,7 @@ func main() {
 
 func execute(s *session, args []string) int {
 	helped := false
-	parser := kong.Must(&commands{}, kong.Name("splitvote"), kong.Writers(s.stdout, s.stderr), kong.Exit(func(int) { helped = true }),
+	parser := newParser(&commands{}, kong.Name("splitvote"), kong.Writers(s.stdout, s.stderr), kong.Exit(func(int) { helped = true }),
 		kong.Description("Find atomic-commit bugs in real processes.\n\nExit status: 0 valid, 1 invalid, 2 bad usage or a failure of the harness, 3 inconclusive."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.WithHyphenPrefixedParameters(true))
 	command, err := parser.Parse(args)

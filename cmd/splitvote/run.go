@@ -55,7 +55,7 @@ func (f *planFlags) resolve() (opts paxoscommit.Options, schedule *nemesis.Sched
 
 type runCommand struct {
 	planFlags
-	Runtime string `enum:"auto,docker,local" default:"auto" help:"Where the nodes run: ${enum}."`
+	Runtime string `enum:"${runtimes}" default:"auto" help:"Where the nodes run: ${enum}."`
 	Survive *int   `placeholder:"K" help:"How many coordinators stay dead in the degraded phase (default F)."`
 	loadFlags
 	Timeout     time.Duration `default:"300ms" help:"How long an RM is in doubt before it asks for a new ballot."`

@@ -28,7 +28,7 @@ func (c *runCommand) settings() json.RawMessage {
 
 func parseRunFlags(flags []string) (*runCommand, error) {
 	c := &runCommand{}
-	_, err := kong.Must(c, kong.NoDefaultHelp()).Parse(flags)
+	_, err := newParser(c, kong.NoDefaultHelp()).Parse(flags)
 	return c, err
 }
 
@@ -56,7 +56,7 @@ func loadRun(dir string) (*runCommand, error) {
 // storedRun is the argument of the commands that start from an earlier run.
 type storedRun struct {
 	Dir     string `arg:"" help:"A run's directory."`
-	Runtime string `enum:",auto,docker,local" default:"" placeholder:"RUNTIME" help:"auto, docker or local (default: as it was run)."`
+	Runtime string `enum:",${runtimes}" default:"" placeholder:"RUNTIME" help:"One of ${runtime_list} (default: as it was run)."`
 }
 
 func (r storedRun) load() (c *runCommand, test splitvote.Test, err error) {

@@ -30,7 +30,7 @@ type swarmCommand struct {
 // job checks the hunt's flags here, so that no task fails over them.
 func (c *swarmCommand) job() (job docker.Job, err error) {
 	var hunt huntCommand
-	if _, err := kong.Must(&hunt, kong.NoDefaultHelp()).Parse(c.Hunt); err != nil {
+	if _, err := newParser(&hunt, kong.NoDefaultHelp()).Parse(c.Hunt); err != nil {
 		return job, fmt.Errorf("the flags of hunt: %w", err)
 	}
 	switch {

@@ -36,6 +36,15 @@ var runtimes = []Runtime{dockerRuntime{}, localRuntime{}}
 // Auto stands for the first runtime that is available.
 const Auto = "auto"
 
+// Names returns Auto, and then the name of each runtime.
+func Names() []string {
+	names := []string{Auto}
+	for _, r := range runtimes {
+		names = append(names, r.Name())
+	}
+	return names
+}
+
 // Named returns the runtime with that name, or nil.
 func Named(name string) Runtime {
 	for _, r := range runtimes {
@@ -51,11 +60,8 @@ func Choose(ctx context.Context, name string) (chosen Runtime, why string, err e
 	if r := Named(name); r != nil {
 		return r, "", r.Unavailable(ctx)
 	}
-	names := []string{Auto}
-	for _, r := range runtimes {
-		names = append(names, r.Name())
-	}
 	if name != Auto {
+		names := Names()
 		return nil, "", fmt.Errorf("unknown runtime %q: use %s or %s", name, strings.Join(names[:len(names)-1], ", "), names[len(names)-1])
 	}
 	for _, r := range runtimes {
