@@ -134,9 +134,9 @@ var _ = Describe("a run", func() {
 		Expect(run(ctx, test).Anomalies).To(BeEmpty())
 	})
 
-	DescribeTable("takes a cluster of any size", func(ctx SpecContext, opts paxoscommit.Options) {
-		Expect(run(ctx, testOf(splitvote.Local, opts, "default", time.Second)).Verdict).To(Equal(checker.Valid))
-	}, Entry("one node", paxoscommit.Options{Nodes: 1}), Entry("nine, with F=4", paxoscommit.Options{Nodes: 9, F: new(4)}))
+	DescribeTable("takes a cluster of any size", func(ctx SpecContext, opts paxoscommit.Options, schedule string) {
+		Expect(run(ctx, testOf(splitvote.Local, opts, schedule, time.Second)).Verdict).To(Equal(checker.Valid))
+	}, Entry("one node", paxoscommit.Options{Nodes: 1}, "{fault: kill, for: 200ms}"), Entry("nine, with F=4", paxoscommit.Options{Nodes: 9, F: new(4)}, "default"))
 
 	It("reports a server that exits by itself", func(ctx SpecContext) {
 		test := testOf(splitvote.Local, paxoscommit.Options{}, "none", 4*time.Second)
