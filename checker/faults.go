@@ -134,7 +134,7 @@ func (l *faultLog) judge(f *finding.Findings, faults []overview.Fault) (effectiv
 	return effective, l.judgeRecovery(f, faults, planned) + effective - len(planned)
 }
 
-// judgePlan doubts a run whose schedule asked for faults, and that had none.
+// judgePlan makes a run inconclusive if its schedule asked for faults, and it had none.
 func (l *faultLog) judgePlan(f *finding.Findings) {
 	const advice = "lengthen the time for faults, or choose faults that this system and runtime can take; the schedule `none` asks for none"
 	switch began := slices.ContainsFunc(l.injections, func(i injection) bool { return i.phase != history.PhaseDegraded }); {
@@ -150,7 +150,7 @@ func (l *faultLog) judgePlan(f *finding.Findings) {
 	}
 }
 
-// judgeCaveats doubts a run in which every fault of some kind had a caveat, and warns if some had.
+// judgeCaveats makes a run inconclusive if every fault of some kind had a caveat, and warns if some had.
 func judgeCaveats(f *finding.Findings, faults []overview.Fault, effective []int) {
 	var judged []string
 	for _, i := range effective {
@@ -173,7 +173,7 @@ func judgeCaveats(f *finding.Findings, faults []overview.Fault, effective []int)
 const together = 50 * time.Millisecond
 
 // judgeRecovery counts the faults that struck a working system: one in which some
-// operation began and succeeded since the fault before. It doubts a run that had
+// operation began and succeeded since the fault before. A run is inconclusive if it had
 // many faults, and hardly ever got back to work between them.
 func (l *faultLog) judgeRecovery(f *finding.Findings, faults []overview.Fault, effective []int) (onWorking int) {
 	var (

@@ -8,11 +8,11 @@ import (
 )
 
 // Conclude works out each property's status and the verdict from the result's
-// anomalies, evidence and doubts. No other code sets either. Call it again after
+// anomalies, evidence and Doubts. No other code sets either. Call it again after
 // changing any of those.
 //
 // A property is broken if it has an anomaly, held if it has evidence, and else not
-// checked. The verdict is invalid on any anomaly, and valid only if nothing is in doubt.
+// checked. The verdict is invalid on any anomaly, and valid only if Doubts is empty.
 func (r *Result) Conclude() {
 	r.reconcile()
 	for i := range r.Properties {

@@ -30,7 +30,7 @@ func TestEveryKindOfFaultInEveryState(t *testing.T) {
 		for _, c := range []struct {
 			name, injected, healed string // the effects; no heal line for "-"
 			faults                 int
-			doubt                  string
+			reason                 string
 			ifStuck                checker.Verdict
 		}{
 			{"confirmed", "confirmed", "confirmed", 1, "", checker.Invalid},
@@ -51,11 +51,11 @@ func TestEveryKindOfFaultInEveryState(t *testing.T) {
 					g, result := NewWithT(t), check(t, script(header, text+decided+"; end"))
 					g.Expect(result.Overview.Faults).To(HaveExactElements(HaveField("Kind", string(kind))))
 					g.Expect(result.Stats.Faults).To(Equal(c.faults))
-					if c.doubt == "" {
+					if c.reason == "" {
 						g.Expect(result.Verdict).To(Equal(checker.Valid))
 					} else {
 						g.Expect(result.Verdict).To(Equal(checker.Inconclusive))
-						g.Expect(result.Doubts[0]).To(And(HaveField("Reason", ContainSubstring(c.doubt)), HaveField("Advice", Not(BeEmpty()))))
+						g.Expect(result.Doubts[0]).To(And(HaveField("Reason", ContainSubstring(c.reason)), HaveField("Advice", Not(BeEmpty()))))
 					}
 					g.Expect(check(t, script(header, text+stuck+"; end")).Verdict).To(Equal(c.ifStuck))
 				}

@@ -24,12 +24,12 @@ func (n note) String() string {
 	return fmt.Sprintf("in %s, %s", n.first, n.Reason)
 }
 
-// maxNotes bounds the different warnings of a series, and its serious doubts.
+// maxNotes bounds the different warnings of a series, and its serious reasons for being inconclusive.
 const maxNotes = 20
 
 var particulars = regexp.MustCompile(`[0-9]+|; the first is.*`)
 
-// addNotes keeps what a run had to say. Its doubts become warnings, because other
+// addNotes keeps what a run had to say. Its reasons for being inconclusive become warnings, because other
 // runs can make up for one that proved too little; but not if they are serious.
 func (s *series) addNotes(run string, r *checker.Result) {
 	var said []history.Doubt

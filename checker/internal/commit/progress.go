@@ -87,7 +87,7 @@ func (c *Checker) judgeProgress(f *finding.Findings) {
 	}
 }
 
-// JudgeDegraded doubts a run that killed coordinators and then could not see whether
+// JudgeDegraded makes a run inconclusive if it killed coordinators and then could not see whether
 // the RMs decided. Where commit is not the subject, it is enough that work went on.
 func (c *Checker) JudgeDegraded(f *finding.Findings, subject bool) {
 	const reason = "no RM's state was read while the coordinators were dead, so nothing shows that their transactions were decided"
