@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/splitvote/splitvote"
@@ -45,6 +46,9 @@ func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.Int
 // bulk, so a few runs in a row should have both. Its length is prime, for the shards.
 var workloadsInTurn = []string{"commit", "append", "commit", "bank", "commit", "append", "commit", "register", "commit", "append", "commit"}
 
+// restartTurns are the places in workloadsInTurn whose runs have only quick restarts.
+var restartTurns = []uint64{2, 8}
+
 // vary draws the flags of one run. A choice that is listed twice is twice as likely.
 func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, error) {
 	run, _ := parseRunFlags(nil)
@@ -62,24 +66,33 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	}
 	run.Apart = c.F == nil && run.Nodes > 2*f+2 && random.IntN(8) == 0
 	run.Timeout = cmp.Or(c.Timeout, oneOf(random, 90*time.Millisecond, 120*time.Millisecond, 150*time.Millisecond))
-	run.Workload = cmp.Or(c.Workload, workloadsInTurn[seed%uint64(len(workloadsInTurn))])
+	turn := seed % uint64(len(workloadsInTurn))
+	run.Workload = cmp.Or(c.Workload, workloadsInTurn[turn])
 	run.Clients = cmp.Or(c.Clients, new(oneOf(random, 128, 320, 512)))
+	var schedule *nemesis.Schedule // nil has the hunt make one up
 	if run.Workload != "commit" {
 		// Many keys: a transaction in doubt holds its locks, and those that wait for it test nothing.
 		run.Clients, run.Keys = cmp.Or(c.Clients, new(48)), new(oneOf(random, 64, 160))
-	} else if random.IntN(3) == 0 {
+	} else if slices.Contains(restartTurns, turn) {
 		// A light load and a long time-out, so that a restart fits within one transaction.
 		// Without data, only a no vote shows that the restart lost an RM's work.
 		run.Clients, run.Timeout, run.NoVotes = cmp.Or(c.Clients, new(64)), cmp.Or(c.Timeout, 180*time.Millisecond), new(0.3)
+		schedule = quickRestarts(run.Timeout)
 	}
 	run.Filesystem = c.Filesystem
 	test, err := run.test()
 	test.System.Filesystem = nemesis.Filesystem(c.Filesystem)
 	test.Time = c.Time
 	if c.Schedule == "" {
-		test.Schedule = nil
+		test.Schedule = schedule
 	}
 	return test, err
+}
+
+// quickRestarts restarts one node at a time. Any longer fault would abort the transactions that span a restart.
+func quickRestarts(timeout time.Duration) *nemesis.Schedule {
+	restart := nemesis.Fault{Kind: nemesis.Kill, For: nemesis.Exactly(10 * time.Millisecond)}
+	return &nemesis.Schedule{Steps: []nemesis.Step{{Random: &nemesis.Random{Every: nemesis.Between(timeout, 2*timeout), Faults: []nemesis.Fault{restart}}}}}
 }
 
 // shard returns this hunt's, from 0, and their number.
