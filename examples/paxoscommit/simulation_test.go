@@ -244,11 +244,7 @@ func (s *simulation) run() (*checker.Result, error) {
 		s.nodes[id].heldDown = true
 		s.nodes[id].crash()
 	}
-	s.runFor(simTimeout)
-	for _, n := range s.nodes { // before they forget
-		s.read(n)
-	}
-	s.runFor(9 * simTimeout) // the last stale messages land, and may start more work
+	s.runFor(10 * simTimeout) // the last stale messages land, and may start more work
 	s.settle(s.cfg.RMs &^ dead)
 
 	s.phase(history.PhaseHealed)

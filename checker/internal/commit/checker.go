@@ -108,7 +108,7 @@ func (c *Checker) rmNamed(name []byte) int32 {
 
 func (c *Checker) note(id int32, o observation) {
 	t := c.txns.At(id)
-	if o.state != history.None && o.state != history.Forgotten && c.degraded.has(o.begin) {
+	if o.state != history.None && c.degraded.has(o.begin) { // forgotten means finished, and so counts
 		c.progress.degradedRead = true
 	}
 	if t.reissued || o.state == history.Forgotten {

@@ -175,6 +175,11 @@ func (c *Checker) status(op *history.Op) error {
 			for more := in.Array(); more; more = in.MoreItems() {
 				c.note(c.Number(name(&in), op), read)
 			}
+		case isState && batched && op.Type == history.OK: // forgotten ones are many, and show only that they finished
+			for more := in.Array(); more; more = in.MoreItems() {
+				in.Skip()
+				c.progress.degradedRead = c.progress.degradedRead || c.degraded.has(read.begin)
+			}
 		default:
 			in.Skip()
 		}
