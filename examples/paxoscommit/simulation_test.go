@@ -23,6 +23,7 @@ import (
 var (
 	simSeeds = flag.Int("sim.seeds", 2000, "how many schedules to simulate")
 	simFirst = flag.Uint64("sim.first", 1, "the first seed; with -sim.seeds=1, the one to replay")
+	simHarm  = flag.Bool("sim.harm", false, "judge outcomes alone: neither the nodes' steps nor what they leave uncollected")
 )
 
 type simTxn struct {
@@ -64,9 +65,13 @@ func newSimulation(seed uint64, bug string) *simulation {
 		n.cfg.Self = id
 		w.nodes, w.cluster.Members = append(w.nodes, n), append(w.cluster.Members, node.Member{Name: n.name})
 	}
+	spec := w.cluster.Protocol.String()
+	if *simHarm {
+		spec = ""
+	}
 	header, _ := json.Marshal(history.Header{Format: history.Format, Version: history.Version, Model: "commit", Run: &history.Run{
 		Nodes: s.names(protocol.FirstNodes(size)), Coordinators: s.names(coordinators), Timeout: simTimeout,
-		IssuesIDs: true, Spec: w.cluster.Protocol.String(), Started: time.Unix(0, 0).UTC(),
+		IssuesIDs: true, Spec: spec, Started: time.Unix(0, 0).UTC(),
 	}})
 	w.history.Write(append(header, '\n'))
 	return s
@@ -272,9 +277,9 @@ func (s *simulation) leftovers() error {
 }
 
 func TestSimulation(t *testing.T) {
-	var group errgroup.Group
+	group, going := errgroup.WithContext(t.Context())
 	group.SetLimit(2)
-	for i := range uint64(*simSeeds) {
+	for i := uint64(0); i < uint64(*simSeeds) && going.Err() == nil; i++ {
 		seed := *simFirst + i
 		group.Go(func() error {
 			s := newSimulation(seed, "")
@@ -282,7 +287,7 @@ func TestSimulation(t *testing.T) {
 			if err == nil && result.Verdict != checker.Valid {
 				story, _ := json.MarshalIndent(result.Anomalies[:min(len(result.Anomalies), 1)], "", " ")
 				err = fmt.Errorf("%s\n%s", result.Headline(), story)
-			} else if err == nil {
+			} else if err == nil && !*simHarm {
 				err = s.leftovers()
 			}
 			if err != nil {
