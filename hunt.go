@@ -4,24 +4,30 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
+	"runtime"
+	"sync"
 	"time"
 
 	"github.com/splitvote/splitvote/internal/hosts"
 	"github.com/splitvote/splitvote/internal/runner"
 	"github.com/splitvote/splitvote/internal/search"
-	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/workload"
 )
 
 // DefaultBudget is the length of a hunt.
 const DefaultBudget = 10 * time.Minute
 
+// MaxJobs bounds Hunt.Jobs.
+const MaxJobs = 256
+
 // Hunt describes many short, varied runs.
 type Hunt struct {
-	// Vary returns the test for a seed. It draws the system's shape, its time-outs
-	// and the workload from random, so that the hunt can ask for a shape
-	// again. What it leaves unset, the schedule above all, the hunt fills in.
+	// Vary returns the test for a seed. It draws the system's shape, its time-outs and the workload from
+	// random alone: the hunt calls it several times for each run, and picks among the tests so as to cover their
+	// combinations. What it leaves unset, the schedule above all, the hunt fills in. It is never called concurrently.
 	Vary func(random *rand.Rand, seed uint64) (Test, error)
 
 	// Runtime is that of every run. The default is Auto.
@@ -33,6 +39,14 @@ type Hunt struct {
 	Shard, Shards int
 	// StopOnFirst ends the hunt with its first invalid run.
 	StopOnFirst bool
+	// Jobs is how many clusters run side by side, up to MaxJobs. The default is one for each core, and at most 16.
+	// Set it to 1 if runs would share anything, such as a fixed port or a variable of the test's.
+	Jobs int
+	// HoldClients gives every run its test's Clients and Rate. Otherwise some runs have less, down to one client.
+	HoldClients bool
+	// Resume, if set, is the directory of an earlier hunt on the same system. This one goes on with its
+	// table of sites, its measurements and its next seed. Its verdict is of its own runs alone.
+	Resume string
 
 	// Out is where the index page and the failing runs go. The default is a new directory under splitvote-runs.
 	Out string
@@ -42,15 +56,16 @@ type Hunt struct {
 	Command func(dir string) string
 }
 
-// A hunt's calm and faults phases last so many of the system's time-outs.
-const huntCalm, huntFaults = 1, 20
-
 // Run hunts. Its result is invalid if any run's is, and lists the first anomaly of each kind.
 // If an error ends the hunt, it also returns what the runs before had shown.
 func (h Hunt) Run(ctx context.Context) (*Result, error) {
 	h.Budget, h.Shards = cmp.Or(h.Budget, DefaultBudget), cmp.Or(h.Shards, 1)
 	if h.Vary == nil || h.Budget < 0 || h.Shard < 0 || h.Shard >= h.Shards {
 		return nil, errors.New("a hunt needs Vary, a positive budget, and a shard below the number of shards")
+	}
+	const mostJobs = 16 // by default: an engine has networks for some 30 clusters
+	if h.Jobs = cmp.Or(h.Jobs, min(runtime.GOMAXPROCS(0), mostJobs)); h.Jobs < 1 || h.Jobs > MaxJobs {
+		return nil, fmt.Errorf("a hunt has 1 to %d jobs, not %d", MaxJobs, h.Jobs)
 	}
 	sample, err := h.Vary(rand.New(rand.NewPCG(0, 0)), h.Seed)
 	if err == nil {
@@ -59,38 +74,77 @@ func (h Hunt) Run(ctx context.Context) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	runtime, why, err := sample.System.chooseRuntime(ctx, h.Runtime)
+	where, why, err := sample.System.chooseRuntime(ctx, h.Runtime)
 	if err != nil {
 		return nil, err
 	}
-	runs := runner.Runner{Reuse: true, Enough: invalid}
+	jobs := &jobs{Hunt: h, runtime: where, runners: make([]runner.Runner, h.Jobs)}
+	for i := range jobs.runners {
+		jobs.runners[i] = runner.Runner{Reuse: true, Enough: invalid, Builds: &jobs.builds}
+	}
 	result, err := search.Hunt{
-		Prepare: func(choice search.Choice) (search.Trial, error) {
-			test, err := h.test(choice, runtime)
-			return trialOf(&runs, test, h.Command), err
-		},
-		Runtime: runtime.Name() + why, Budget: h.Budget, Seed: h.Seed, Shard: h.Shard, Shards: h.Shards, StopOnFirst: h.StopOnFirst, Out: h.Out, Progress: h.Progress,
+		Vary: jobs.vary, Runtime: where.Name() + why, Budget: h.Budget, Seed: h.Seed, Shard: h.Shard, Shards: h.Shards, Jobs: h.Jobs,
+		StopOnFirst: h.StopOnFirst, HoldClients: h.HoldClients, Out: h.Out, Resume: h.Resume, Progress: h.Progress,
 	}.Run(ctx)
-	return resultOf(result), errors.Join(err, runs.Close())
+	return resultOf(result), errors.Join(err, jobs.close())
 }
 
-// test asks Vary for a test, and fills in what that left unset.
-func (h *Hunt) test(choice search.Choice, runtime hosts.Runtime) (Test, error) {
-	test, err := h.Vary(rand.New(rand.NewPCG(choice.Shape, 0)), choice.Seed)
+// jobs makes a hunt's runs.
+type jobs struct {
+	Hunt
+	runtime    hosts.Runtime
+	runners    []runner.Runner
+	builds     hosts.Builds
+	connecting sync.Mutex // a system's Connect need not be safe for concurrent use
+}
+
+func (j *jobs) close() error {
+	errs := make([]error, len(j.runners))
+	var closing sync.WaitGroup
+	for i := range j.runners {
+		closing.Go(func() { errs[i] = j.runners[i].Close() })
+	}
+	closing.Wait()
+	return errors.Join(append(errs, j.builds.Close())...)
+}
+
+// vary asks Vary for a test, and describes it to the search.
+func (j *jobs) vary(shape, seed uint64) (search.Variant, error) {
+	test, err := j.Vary(rand.New(rand.NewPCG(shape, 0)), seed)
 	if err != nil {
-		return test, err
+		return search.Variant{}, err
 	}
-	timeout := cmp.Or(test.System.Timeout, test.System.Patience/4, runner.AssumedTimeout)
-	test.Runtime, test.Seed = Runtime(runtime.Name()), choice.Seed
-	test.Calm, test.Time = cmp.Or(test.Calm, huntCalm*timeout), cmp.Or(test.Time, huntFaults*timeout)
+	test.Runtime, test.Seed = Runtime(j.runtime.Name()), seed
+	whole, err := test.withDefaults()
+	if err != nil {
+		return search.Variant{}, err
+	}
+	target, system := test.System.targetOn(j.runtime), &test.System
+	return search.Variant{
+		Traits: []string{fmt.Sprint(system.Name, target.RMs), fmt.Sprintf("%T", whole.Workload), fmt.Sprint(system.Timeout)},
+		Target: target, Timeout: system.Timeout, Patience: cmp.Or(system.Patience, 4*system.Timeout, time.Second), Time: test.Time,
+		Clients: whole.Clients, Survive: *whole.Survive, Scheduled: test.Schedule != nil || test.Plan != nil,
+		Trial: func(choice search.Choice) search.Trial { return j.trial(test, choice) },
+	}, nil
+}
+
+// trial fills in what Vary left unset.
+func (j *jobs) trial(test Test, choice search.Choice) search.Trial {
+	test.Plan, test.Calm, test.Time = cmp.Or(test.Plan, choice.Plan), cmp.Or(test.Calm, choice.Calm), choice.Time
 	test.System.Filesystem = cmp.Or(test.System.Filesystem, choice.Filesystem)
-	if _, err := test.withDefaults(); err != nil {
-		return test, err
+	if connect := test.System.Connect; connect != nil {
+		test.System.Connect = func(addr func(node, port string) string) (workload.Client, error) {
+			j.connecting.Lock()
+			defer j.connecting.Unlock()
+			return connect(addr)
+		}
 	}
-	if test.Schedule == nil {
-		test.Schedule = nemesis.Improvise(rand.New(rand.NewPCG(choice.Faults, 0)), test.System.targetOn(runtime), timeout)
-	}
-	return test, nil
+	return trialOf(&j.runners[choice.Job], test, func(spec *runner.Spec) {
+		spec.Observe, spec.Eager = true, choice.Eager
+		if j.Command != nil {
+			spec.Command = j.Command(spec.Out)
+		}
+	})
 }
 
 // MaxShards bounds the shards of a hunt.

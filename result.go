@@ -33,17 +33,19 @@ type Result struct {
 	Runs []report.Run `json:"runs,omitempty"`
 	// Shard is set on a hunt's result.
 	Shard *Shard `json:"shard,omitempty"`
+	// Coverage is set on a hunt's too: the sites that it saw, and which of them it struck.
+	Coverage *report.Coverage `json:"coverage,omitempty"`
 }
 
 func resultOf(r *rundir.Result) *Result {
 	if r == nil {
 		return nil
 	}
-	return &Result{Result: r.Result, Dir: r.Dir, Report: r.Report, Runs: r.Runs, Shard: (*Shard)(r.Shard)}
+	return &Result{Result: r.Result, Dir: r.Dir, Report: r.Report, Runs: r.Runs, Shard: (*Shard)(r.Shard), Coverage: r.Coverage}
 }
 
 func (r *Result) stored() *rundir.Result {
-	return &rundir.Result{Result: r.Result, Dir: r.Dir, Report: r.Report, Runs: r.Runs, Shard: (*rundir.Shard)(r.Shard)}
+	return &rundir.Result{Result: r.Result, Dir: r.Dir, Report: r.Report, Runs: r.Runs, Shard: (*rundir.Shard)(r.Shard), Coverage: r.Coverage}
 }
 
 // CheckStored checks a history file, or the history in a run's directory.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/internal/hosts"
+	"github.com/splitvote/splitvote/internal/rundir"
 	"github.com/splitvote/splitvote/internal/runner"
 	"github.com/splitvote/splitvote/internal/search"
 )
@@ -52,22 +53,18 @@ func Repeat(ctx context.Context, test Test, times int) (*Result, error) {
 
 func invalid(r *checker.Result) bool { return r.Verdict == checker.Invalid }
 
-// trialOf makes a test one run of a series. command, if set, gives its Command.
-func trialOf(runs *runner.Runner, test Test, command func(dir string) string) search.Trial {
-	return func(ctx context.Context, dir string) (*checker.Result, error) {
+// trialOf makes a test one run of a series. adjust, if set, has the last word on how it is run.
+func trialOf(runs *runner.Runner, test Test, adjust func(*runner.Spec)) search.Trial {
+	return func(ctx context.Context, dir string) (*rundir.Result, error) {
 		test.Out, test.Progress = dir, nil
-		if command != nil {
-			test.Command = command(dir)
-		}
 		spec, err := test.spec(ctx)
 		if err != nil {
 			return nil, err
 		}
-		result, err := runs.Run(ctx, spec)
-		if err != nil {
-			return nil, err
+		if adjust != nil {
+			adjust(&spec)
 		}
-		return result.Result, nil
+		return runs.Run(ctx, spec)
 	}
 }
 

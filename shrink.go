@@ -81,7 +81,7 @@ func (s *Shrink) trial(ctx context.Context, runs *runner.Runner, c shrink.Case) 
 	if err = errors.Join(err, os.RemoveAll(dir)); err != nil {
 		return 0, err
 	}
-	return s.anomalies(result), nil
+	return s.anomalies(result.Result), nil
 }
 
 func (s *Shrink) anomalies(r *checker.Result) int {

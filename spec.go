@@ -35,11 +35,16 @@ func (t Test) spec(ctx context.Context) (spec runner.Spec, err error) {
 	} else {
 		spec.Plan, err = t.Plan.For(target)
 	}
-	if err == nil {
-		spec.Plan.Filesystem = cmp.Or(spec.Plan.Filesystem, nemesis.Posix)
+	if err != nil {
+		return spec, err
 	}
-	return spec, err
+	spec.Plan.Filesystem = cmp.Or(spec.Plan.Filesystem, nemesis.Posix)
+	spec.Clients, spec.Rate = capped(spec.Clients, spec.Plan.MaxClients), capped(spec.Rate, spec.Plan.MaxRate)
+	return spec, nil
 }
+
+// capped returns the lower of two limits, of which 0 is none.
+func capped[N int | float64](a, b N) N { return min(cmp.Or(a, b), cmp.Or(b, a)) }
 
 // chooseRuntime is hosts.Choose for a system, which may have servers that run only in containers.
 func (s *System) chooseRuntime(ctx context.Context, wanted Runtime) (chosen hosts.Runtime, why string, err error) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/internal/runner"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -18,7 +19,7 @@ import (
 const (
 	DefaultTime     = 20 * time.Second
 	DefaultCalm     = time.Second
-	DefaultDeadline = 10 * time.Second
+	DefaultDeadline = runner.LeastDeadline
 
 	// MaxClients bounds Test.Clients.
 	MaxClients = 20_000
@@ -56,11 +57,11 @@ type Test struct {
 	// Time is the length of the faults phase. The default is DefaultTime.
 	Time time.Duration
 	// Survive is how many coordinators stay dead in the degraded phase, in which the others must
-	// finish their work. The default is System.F, and 0 leaves the phase out.
+	// finish their work; a schedule may break them in another way. The default is System.F, and 0 leaves the phase out.
 	Survive *int
 	// Deadline is how long the degraded and the healed phase wait for their condition, from the last
-	// time that an RM decided an old transaction. No wait is longer than six of them. The default is
-	// DefaultDeadline; it must be longer than a server takes to start.
+	// time that an RM decided an old transaction. No wait is longer than six of them. It must be longer than
+	// a server takes to start. The default is ten times as long as they were seen to take, and at least DefaultDeadline.
 	Deadline time.Duration
 
 	// Out is the directory for the run's files. The default is a new one under splitvote-runs.
@@ -92,8 +93,7 @@ func (t Test) withDefaults() (_ Test, err error) {
 		return t, err
 	}
 	t.Clients, t.Calm = cmp.Or(t.Clients, load.Clients), cmp.Or(t.Calm, DefaultCalm)
-	t.Time, t.Deadline = cmp.Or(t.Time, DefaultTime), cmp.Or(t.Deadline, DefaultDeadline)
-	t.Survive = cmp.Or(t.Survive, &t.System.F)
+	t.Time, t.Survive = cmp.Or(t.Time, DefaultTime), cmp.Or(t.Survive, &t.System.F)
 	switch coordinators := len(t.System.Target().Coordinators); {
 	case t.Clients < 1 || t.Clients > MaxClients:
 		return t, fmt.Errorf("a test has 1 to %d clients, not %d", MaxClients, t.Clients)

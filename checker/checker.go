@@ -120,7 +120,7 @@ func newCheck(header history.Header, name string, opts Options) (_ *check, err e
 	if c.commit != nil {
 		c.checkers = append(c.checkers, entry{Checker: traceChecker{c.commit}})
 	}
-	c.checkers = append(c.checkers, entry{Checker: servers})
+	c.checkers = append(c.checkers, entry{Checker: &assertionChecker{timeline: c.timeline, messages: map[string]bool{}}}, entry{Checker: servers})
 	return c, nil
 }
 

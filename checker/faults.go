@@ -32,6 +32,7 @@ type injection struct {
 	at       time.Duration
 	phase    string
 	lastWork time.Duration
+	degrades bool // it lasts through the degraded phase
 }
 
 const noWork = time.Duration(-1)
@@ -44,7 +45,7 @@ func (l *faultLog) inject(fault history.Fault, now time.Duration) {
 	if fault.ID != 0 {
 		l.open[fault.ID] = len(l.injections)
 	}
-	l.injections = append(l.injections, injection{now, l.phase, l.lastWork})
+	l.injections = append(l.injections, injection{now, l.phase, l.lastWork, fault.Degrades})
 	l.failed = l.failed || fault.Effect == history.EffectFailed
 }
 
@@ -64,14 +65,14 @@ func (l *faultLog) beginPhase(name string, now time.Duration) {
 		l.planEnd = now + l.plan.Time
 	}
 	if name == history.PhaseDegraded || name == history.PhaseHealed {
-		l.expectHealed()
+		l.expectHealed(name == history.PhaseDegraded)
 	}
 }
 
 // expectHealed notes the faults that are in force where none should be.
-func (l *faultLog) expectHealed() {
+func (l *faultLog) expectHealed(degraded bool) {
 	for _, i := range l.open {
-		if !slices.Contains(l.unhealed, i) {
+		if !slices.Contains(l.unhealed, i) && (!degraded || !l.injections[i].degrades) {
 			l.unhealed = append(l.unhealed, i)
 		}
 	}
@@ -203,7 +204,7 @@ func (l *faultLog) judgeRecovery(f *finding.Findings, faults []overview.Fault, e
 	neverBack := sinceWork >= 3 && 4*sinceWork >= 3*distinct && l.lastWorkInPlan <= previous
 	if l.phase != "" && (neverBack || distinct >= 12 && onWorking <= 2) {
 		f.Doubt(fmt.Sprintf("only %d of %d faults struck a working system: it did not get back to work between them", struck, distinct),
-			"leave more time between the faults than the system takes to start; in a hunt, raise System.Timeout")
+			"leave more time between the faults than the system takes to start")
 	}
 	return onWorking
 }

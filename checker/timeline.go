@@ -64,7 +64,7 @@ func (t *timeline) count(op *history.Op) error {
 	return err
 }
 
-func withValue[V history.Phase | history.Settled | history.Exit | history.Unresponsive | history.Doubt](op *history.Op, use func(V)) error {
+func withValue[V history.Phase | history.Settled | history.Exit | history.Assertion | history.Unresponsive | history.Doubt](op *history.Op, use func(V)) error {
 	var value V
 	if err := json.Unmarshal(op.Value, &value); err != nil {
 		return fmt.Errorf("%s: malformed value: %w", op.F, err)
@@ -87,13 +87,13 @@ func (t *timeline) observeNemesis(op *history.Op) error {
 			t.overview.Phase(p.Name, op.Time)
 			t.faults.beginPhase(p.Name, op.Time)
 		})
-	case history.FSettled, history.FUnresponsive, history.FExit:
+	case history.FSettled, history.FUnresponsive, history.FExit, history.FAssertion:
 		return nil // they are the checkers'
 	case history.FInconclusive:
 		return withValue(op, func(d history.Doubt) { t.reasons = append(t.reasons, d) })
 	case history.FEnd:
 		t.ended = true
-		t.faults.expectHealed()
+		t.faults.expectHealed(false)
 		return nil
 	}
 	var fault history.Fault

@@ -151,9 +151,8 @@ func (h *Hosts) request(site *agent.Site, order agent.Order, node int, image hos
 		site.Peer = append(site.Peer, netip.AddrPortFrom(site.IP, uint16(port)).String())
 		if order.Front {
 			site.FrontListen, site.Front = append(site.FrontListen, everywhere(firstFrontPort+i)), append(site.Front, publish(firstFrontPort+i))
-		} else {
-			site.Client = append(site.Client, publish(port))
 		}
+		site.Client = append(site.Client, publish(port))
 	}
 	return testcontainers.ContainerRequest{
 		Name: h.network + "-" + name, Image: image.name, Labels: labelsFor(h.space), Networks: []string{h.network},

@@ -13,7 +13,24 @@ import (
 //
 // It knows the system only by its target, so it aims at message types blindly.
 func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedule {
-	m := improviser{random, target, timeout}
+	m := improviser{Improvisation{Target: target, Unit: timeout, Turn: 1}, random}
+	var steps []Step
+	if m.Suits(Storm) && random.Float64() < stormChance {
+		steps = m.storm()
+	}
+	return scheduleOf(m.mix(steps...))
+}
+
+func scheduleOf(steps []Step) *Schedule {
+	if !hasFault(steps) { // the plan will say that it is left out, and the run that it proves nothing
+		steps = []Step{{After: Exactly(time.Hour), Fault: &Fault{Kind: Kill}}}
+	}
+	return &Schedule{Steps: []Step{{Overlap: steps}}}
+}
+
+// mix adds themes to some steps until there are two.
+func (m improviser) mix(steps ...Step) []Step {
+	target, random := &m.Target, m.random
 	type theme struct {
 		chance float64
 		step   func() Step
@@ -30,10 +47,6 @@ func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedul
 	if len(target.Endures) > 0 {
 		themes = append(themes, theme{0.4, m.damage})
 	}
-	var steps []Step
-	if len(target.MessageTypes) > 0 && len(target.Coordinators) > 1 && random.Float64() < stormChance {
-		steps = m.storm()
-	}
 	const draws = 20 // a system may spare nearly everything
 	for draw := 0; len(steps) < 2 && draw < draws; draw++ {
 		for _, theme := range themes {
@@ -45,24 +58,34 @@ func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedul
 			}
 		}
 	}
-	if len(steps) == 0 { // the plan will say that it is left out, and the run that it proves nothing
-		steps = []Step{{After: Exactly(time.Hour), Fault: &Fault{Kind: Kill}}}
-	}
-	return &Schedule{Steps: []Step{{Overlap: steps}}}
+	return steps
 }
 
 const stormChance = 0.25
 
 type improviser struct {
-	random  *rand.Rand
-	target  Target
-	timeout time.Duration
+	Improvisation
+	random *rand.Rand
 }
 
-// times is a range in multiples of the time-out.
+// times is a range in multiples of the unit.
 func (m improviser) times(least, most float64) Span {
-	return Between(time.Duration(least*float64(m.timeout)), time.Duration(most*float64(m.timeout)))
+	of := func(factor float64) time.Duration {
+		return time.Duration(factor * float64(m.Unit)).Round(time.Microsecond)
+	}
+	return Between(of(least), of(most))
 }
+
+// recovered is times, and the time that a server takes to recover.
+func (m improviser) recovered(least, most float64) Span {
+	s := m.times(least, most)
+	return Between(s.Min+m.Recovery, s.Max+m.Recovery)
+}
+
+// maybe is true with that chance, and always on a tactic's first turn, which is to show as much as it can.
+func (m improviser) maybe(chance float64) bool { return m.random.Float64() < chance || m.Turn == 0 }
+
+func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
 func (m improviser) between(least, most float64) float64 {
 	return float64(int(100*(least+m.random.Float64()*(most-least)))) / 100
@@ -70,11 +93,11 @@ func (m improviser) between(least, most float64) float64 {
 
 // someTypes picks each message type with the given chance, and at least one.
 func (m improviser) someTypes(chance float64) (types []string) {
-	if len(m.target.MessageTypes) == 0 {
+	if len(m.Target.MessageTypes) == 0 {
 		return []string{"any"} // the fault will be left out
 	}
 	for len(types) == 0 {
-		types = slices.DeleteFunc(slices.Clone(m.target.MessageTypes), func(string) bool { return m.random.Float64() >= chance })
+		types = slices.DeleteFunc(slices.Clone(m.Target.MessageTypes), func(string) bool { return m.random.Float64() >= chance })
 	}
 	return types
 }
@@ -84,7 +107,7 @@ func (m improviser) block(every Span, faults ...Fault) Step {
 		faults[i].Optional = true
 	}
 	if faults = slices.DeleteFunc(faults, m.spared); len(faults) == 0 {
-		return Step{Wait: &every}
+		return Step{Wait: &Span{}}
 	}
 	return Step{Random: &Random{Every: every, Faults: faults}}
 }
@@ -101,12 +124,12 @@ func (m improviser) throughout(f Fault) Step {
 
 // spared reports whether the system does not claim to survive the fault, or cannot be given it.
 func (m improviser) spared(f Fault) bool {
-	return slices.ContainsFunc(m.target.Spared, func(k Kind) bool { return k.covers(&f) }) || m.target.lacking(&f) != ""
+	return !m.Target.Takes(f)
 }
 
 func (m improviser) custom() Step {
 	var faults []Fault
-	for _, name := range m.target.CustomFaults {
+	for _, name := range m.Target.CustomFaults {
 		faults = append(faults, Fault{Kind: Custom, Name: name, For: m.times(1, 3)})
 	}
 	return m.block(m.times(2, 5), faults...)
@@ -115,12 +138,12 @@ func (m improviser) custom() Step {
 // damage harms one node for the whole run. Damage to another, before the cluster has repaired the first, could be more than any survives.
 func (m improviser) damage() Step {
 	var faults []Fault
-	node := []string{m.target.Nodes[m.random.IntN(len(m.target.Nodes))]}
-	for _, endured := range m.target.Endures {
+	node := []string{m.Target.Nodes[m.random.IntN(len(m.Target.Nodes))]}
+	for _, endured := range m.Target.Endures {
 		kind, variant, _ := strings.Cut(string(endured), "/")
 		faults = append(faults, Fault{Kind: Kind(kind), Nodes: node, Keep: variant == "keep", For: m.times(1, 3)})
 	}
-	return m.block(m.times(4, 8), faults...)
+	return m.block(m.recovered(4, 8), faults...)
 }
 
 var theLeader = []string{Leader}
@@ -129,7 +152,7 @@ func (m improviser) crashes() Step {
 	// A node that is back within the time-out finds its transactions still in doubt.
 	brief, long := m.times(0.05, 0.5), m.times(1, 3)
 	torn := !m.spared(Fault{Kind: PowerLoss, Torn: true})
-	return m.block(m.times(2, 5),
+	return m.block(m.recovered(2, 5),
 		Fault{Kind: Kill, For: brief}, Fault{Kind: Kill, For: long}, Fault{Kind: Kill, Nodes: theLeader, For: long},
 		Fault{Kind: Kill, Nodes: theLeader, For: brief, When: &Trigger{Sent: m.someTypes(0.3), Within: m.times(1, 1)}},
 		Fault{Kind: PowerLoss, For: brief, Weight: 2}, Fault{Kind: PowerLoss, Torn: torn, For: brief, When: &Trigger{Syncing: true, Within: m.times(1, 1)}},
@@ -161,7 +184,7 @@ func (m improviser) oddities() Step {
 			faults = append(faults, f)
 		}
 	}
-	return m.block(m.times(3, 6), faults...)
+	return m.block(m.recovered(3, 6), faults...)
 }
 
 // forAWhile improvises a fault that has nothing to choose but its length.
@@ -186,11 +209,11 @@ func (m improviser) lostMessages() Step {
 // that they carry. Some mistakes split an outcome only after several such
 // accidents to one transaction, and it takes this many for that to be common.
 func (m improviser) storm() []Step {
-	first, others := m.target.Coordinators[0], without(m.target.Nodes, m.target.Coordinators[0])
-	unheard := []Link{{first, m.target.Coordinators[1]}, {first, others[m.random.IntN(len(others))]}}
+	first, others := m.Target.Coordinators[0], without(m.Target.Nodes, m.Target.Coordinators[0])
+	unheard := []Link{{first, m.Target.Coordinators[1]}, {first, others[m.random.IntN(len(others))]}}
 	rivalry := []Fault{
 		{Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)}, {Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)},
-		{Kind: Partition, Links: slices.Compact(unheard)}, {Kind: CrashLoop, Nodes: theLeader, Flap: m.times(0.5, 2)},
+		{Kind: Partition, Links: slices.Compact(unheard)}, {Kind: CrashLoop, Nodes: theLeader, Flap: m.recovered(0.5, 2)},
 	}
 	return []Step{
 		m.throughout(rivalry[m.random.IntN(len(rivalry))]),

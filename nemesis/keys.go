@@ -71,7 +71,7 @@ func writeLinks(links []Link) string {
 }
 
 // commonKeys are those that every kind of fault takes.
-var commonKeys = []string{"fault", "nodes", "count", "for", "when", "weight", "optional"}
+var commonKeys = []string{"fault", "nodes", "count", "for", "when", "weight", "optional", "pinned"}
 
 var faultKeys []key[Fault]
 
@@ -99,7 +99,7 @@ func newFaultKeys() []key[Fault] {
 		field("reset", "Reset connections instead of dropping packets.", flagSchema, func(f *Fault) *bool { return &f.Reset }, readFlag, plain),
 		field("flap", "Turn the fault on and off, staying this long each time.", spanSchema, func(f *Fault) *Span { return &f.Flap }, readLength, plain),
 		field("types", "The message types; all by default.", wordsSchema, func(f *Fault) *[]string { return &f.Types }, readWords, writeWords),
-		field("chance", "The share of segments or messages that are hit.", `"type":["number","string"],"exclusiveMinimum":0,"maximum":1`, func(f *Fault) *float64 { return &f.Chance }, readPositive, plain),
+		field("chance", "The share of segments, messages, requests or replies that are hit.", `"type":["number","string"],"exclusiveMinimum":0,"maximum":1`, func(f *Fault) *float64 { return &f.Chance }, readPositive, plain),
 		field("delay", "How late data, a message or an fsync is.", spanSchema, func(f *Fault) *Span { return &f.Delay }, readLength, plain),
 		field("jitter", "The most by which the delay varies, either way.", spanSchema, func(f *Fault) *Span { return &f.Jitter }, readDuration, plain),
 		field("bandwidth", "The limit for each link, such as 50kB/s.", `"type":"string"`, func(f *Fault) *int64 { return &f.Bandwidth }, readBandwidth, func(b int64) string { return plain(b) + "B/s" }),
@@ -114,6 +114,7 @@ func newFaultKeys() []key[Fault] {
 		field("when", "Wait for this event first.", `"$ref":"#/definitions/trigger"`, func(f *Fault) **Trigger { return &f.When }, readTrigger, func(t *Trigger) string { return writeMap(triggerKeys, t) }),
 		field("weight", "How often a random block picks this fault; 1 by default.", numberSchema, func(f *Fault) *float64 { return &f.Weight }, readPositive, plain),
 		field("optional", "Leave the fault out where it cannot be injected.", flagSchema, func(f *Fault) *bool { return &f.Optional }, readFlag, plain),
+		field("pinned", "Have shrinking keep the fault.", flagSchema, func(f *Fault) *bool { return &f.Pinned }, readFlag, plain),
 	}
 }
 
@@ -124,6 +125,8 @@ var triggerKeys = []key[Trigger]{
 	field("after", "This operation on a file has happened, and has not returned.", enumSchema(diskOps), func(t *Trigger) *DiskOp { return &t.After }, wordFrom("operation", diskOps), plain),
 	field("paths", "Only on a file that one of these patterns fits.", wordsSchema, func(t *Trigger) *[]string { return &t.Paths }, readWords, writeQuoted),
 	field("prints", "A line of output matches this regular expression.", `"type":"string"`, func(t *Trigger) *string { return &t.Prints }, readText, strconv.Quote),
+	field("site", "This site is seen, as a hunt's table names it.", `"type":"string"`, func(t *Trigger) *string { return &t.Site }, readText, strconv.Quote),
+	field("during", "Only in this stage of the server's life.", enumSchema(stages), func(t *Trigger) *Stage { return &t.During }, wordFrom("stage", stages), plain),
 	field("skip", "Let this many occurrences pass first.", `"type":"integer","minimum":0`, func(t *Trigger) *int { return &t.Skip }, wholeFrom(0), plain),
 	field("node", "Where it happens; the fault's first node by default.", `"type":"string"`, func(t *Trigger) *string { return &t.Node }, readText, plain),
 	field("within", "How long to wait; 1s by default.", spanSchema, func(t *Trigger) *Span { return &t.Within }, readLength, plain),

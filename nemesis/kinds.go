@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
@@ -23,6 +24,7 @@ func init() {
 	definitions = []*definition{
 		&partition,
 		&delay, &loss, &bandwidth,
+		&dropReply, &lateRequest,
 		&drop, &duplicate, &reorder, &hold,
 		&kill, &stop, &pause, &rollingRestart, &crashLoop,
 		&powerLoss, &slowFsync, &fsyncError, &diskFull, &bitFlip, &truncateFile, &rollbackFile, &wipeDisk,
@@ -61,7 +63,7 @@ type definition struct {
 	// expand, if set, turns the planned fault into the faults that are carried out in its place.
 	expand func(planned Planned) []Planned
 
-	// improvise, if set, gives a fault of this kind for a hunt to mix in now and then.
+	// improvise, if set, gives a fault of this kind for a hunt to mix in now and then. A hunt's survey tries every kind in any case.
 	improvise func(m improviser) Fault
 	// recurring, if set, is the kind that does the same again and again with a flap.
 	recurring Kind
@@ -128,7 +130,7 @@ func (f *Fault) Needs() Need {
 	if f.Container {
 		needs |= NeedContainers
 	}
-	if f.When != nil && len(f.When.Sent) > 0 {
+	if f.When != nil && (len(f.When.Sent) > 0 || f.When.siteKind() == site.Send) {
 		needs |= NeedRelay | NeedFraming
 	}
 	if f.When != nil && f.When.onDisk() {
@@ -137,7 +139,14 @@ func (f *Fault) Needs() Need {
 	return needs
 }
 
-func (t *Trigger) onDisk() bool { return t.Syncing || t.Before != "" || t.After != "" }
+func (t *Trigger) onDisk() bool {
+	return t.Syncing || t.Before != "" || t.After != "" || t.siteKind() == site.Disk
+}
+
+func (t *Trigger) siteKind() site.Kind {
+	kind, _ := site.Parse(t.Site)
+	return kind
+}
 
 // With names a variant of the kind, for a system to spare or endure: those faults that
 // have a key set, such as PowerLoss.With("torn"), or a shape, such as Partition.With("one-way").

@@ -2,14 +2,12 @@ package nemesis
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/internal/ctxtime"
-	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
@@ -38,6 +36,7 @@ type Nemesis struct {
 	names      []string
 	conditions conditions
 	outages    []*hostOutage // by host
+	errors     errorTraps
 }
 
 // New returns a nemesis for a healthy cluster.
@@ -104,6 +103,12 @@ func (f *Planned) follows(earlier *Planned) bool {
 // Inject begins one fault outside any plan. It lasts until heal is called.
 func (n *Nemesis) Inject(ctx context.Context, f Planned) (heal func()) {
 	return n.begin(n.resolve(ctx, f))
+}
+
+// Degrade is Inject for the fault of the degraded phase.
+func (n *Nemesis) Degrade(ctx context.Context, f Planned) (heal func()) {
+	f.degrades = true
+	return n.Inject(ctx, f)
 }
 
 // Up returns the nodes that no fault holds down.
@@ -231,7 +236,7 @@ func (n *Nemesis) record(f string, planned Planned, began time.Duration, o outco
 	fault := history.Fault{ID: planned.ID, Nodes: planned.Nodes, Began: began, Scripted: planned.Scripted, Effect: o.effect, Why: o.why}
 	if f != history.FHeal {
 		fault.Detail, fault.Types, fault.Chance = planned.detail()+o.detail, planned.Types, planned.Chance
-		fault.Caveat, fault.Losses = o.caveat, o.losses
+		fault.Caveat, fault.Losses, fault.Degrades = o.caveat, o.losses, planned.degrades
 		fault.Down, fault.Blocks = planned.Kind.definition().down, planned.Kind.definition().blocks
 		if len(fault.Detail) > 2 && fault.Detail[0] == ';' {
 			fault.Detail = fault.Detail[2:]
@@ -266,35 +271,4 @@ func (n *Nemesis) ruleFor(f *Planned) rule.Rule {
 		r.Delay = -r.Delay
 	}
 	return r
-}
-
-// awaitTrigger waits for the fault's event. If it came, the server is frozen until release.
-func (n *Nemesis) awaitTrigger(ctx context.Context, f Planned) (release func(), result outcome) {
-	node := f.When.Node
-	if node == "" && len(f.Links) > 0 {
-		node = f.Links[0].From
-	} else if node == "" {
-		node = f.Nodes[0]
-	}
-	host := n.cfg.Cluster.Named(node)[0]
-	if n.conditions.isAway(node) {
-		return nil, idle(node + " was down, so its trigger could not be set")
-	}
-	trap := agent.Trap{
-		Fault: f.ID, Sent: n.typeCodes(f.When.Sent), Sync: f.When.Syncing, Output: f.When.Prints,
-		Before: f.When.Before, After: f.When.After, Paths: f.When.Paths,
-		Skip: f.When.Skip, Within: f.When.Within.Min,
-	}
-	client := host.Agent()
-	// If this fails the agent is gone, and the trap with it.
-	release = func() { _ = client.Release(f.ID) }
-	defer context.AfterFunc(ctx, release)()
-	switch sprang, err := client.Await(trap); {
-	case sprang:
-		return release, confirmed
-	case err != nil && client == host.Agent() && !n.conditions.isAway(node):
-		return nil, failed(err)
-	default:
-		return nil, idle(fmt.Sprintf("its trigger did not fire on %s within %s", node, trap.Within))
-	}
 }

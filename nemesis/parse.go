@@ -136,6 +136,12 @@ func (r reader) scheduleKeys() []key[Schedule] {
 		field("steps", "The steps, one after another.", stepsSchema, func(s *Schedule) *[]Step { return &s.Steps }, readList(r.step), nil),
 		field("filesystem", "What a power loss may take: all that POSIX allows, or only what ext4 can lose.", enumSchema(filesystems), func(s *Schedule) *Filesystem { return &s.Filesystem }, wordFrom("filesystem", filesystems), nil),
 		field("max_down", "The most nodes that may be dead, paused or without a working disk at once.", countSchema, func(s *Schedule) *int { return &s.MaxDown }, wholeFrom(1), nil),
+		field("max_clients", "The most clients that the test may have.", countSchema, func(s *Schedule) *int { return &s.MaxClients }, wholeFrom(1), nil),
+		field("max_rate", "The most transactions a second until the faults are over.", numberSchema, func(s *Schedule) *float64 { return &s.MaxRate }, readPositive, nil),
+		field("degraded", "The fault of the degraded phase, in place of a kill of the leader.", `"$ref":"#/definitions/step"`, func(s *Schedule) **Step { return &s.Degraded }, func(v *yamltree.Value) (*Step, error) {
+			step := &Step{}
+			return step, r.step(step, v)
+		}, nil),
 	}
 }
 

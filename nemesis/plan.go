@@ -26,6 +26,10 @@ type Plan struct {
 	Faults  []Planned `json:"faults"`
 	// Filesystem is Posix if it is empty.
 	Filesystem Filesystem `json:"filesystem,omitempty"`
+	// MaxClients, MaxRate and Degraded are as in a Schedule. A Degraded that is at 0 begins with its phase.
+	MaxClients int      `json:"max_clients,omitempty"`
+	MaxRate    float64  `json:"max_rate,omitempty"`
+	Degraded   *Planned `json:"degraded,omitempty"`
 	// LeftOut says what of the schedule is not in the plan, and why.
 	LeftOut []string `json:"left_out,omitempty"`
 }
@@ -37,6 +41,8 @@ type Planned struct {
 	At Span `json:"at"`
 	Fault
 	Scripted bool `json:"scripted,omitempty"` // not from a random block
+
+	degrades bool
 }
 
 // ReadPlan reads a plan that was stored as JSON.
@@ -56,7 +62,7 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 
 // For returns the plan for a target, or says which of its faults that cannot take.
 func (p *Plan) For(target Target) (*Plan, error) {
-	if err := p.Filesystem.Validate(); err != nil {
+	if err := errors.Join(p.Filesystem.Validate(), checkLoad(p.MaxClients, p.MaxRate)); err != nil {
 		return nil, fmt.Errorf("the plan: %w", err)
 	}
 	fitted := *p
@@ -72,6 +78,16 @@ func (p *Plan) For(target Target) (*Plan, error) {
 		}
 		f.ID = i + 1
 	}
+	if p.Degraded != nil {
+		fitted.Degraded = new(*p.Degraded)
+		err := target.checkDegraded(&fitted.Degraded.Fault)
+		if err == nil && len(without(fitted.Degraded.Nodes, with(target.Nodes, Leader)...)) > 0 {
+			err = errors.New("it must list its nodes by name")
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the plan's degraded phase: %w", err)
+		}
+	}
 	return &fitted, nil
 }
 
@@ -79,6 +95,9 @@ func (p *Plan) For(target Target) (*Plan, error) {
 func (p *Plan) Needs() (needs Need) {
 	for i := range p.Faults {
 		needs |= p.Faults[i].Needs()
+	}
+	if p.Degraded != nil {
+		needs |= p.Degraded.Needs()
 	}
 	return needs
 }
@@ -110,6 +129,20 @@ func (f *Fault) options(omit ...string) []string {
 	return entries
 }
 
+// settings returns the lines of a schedule that give the load and the degraded phase.
+func (p *Plan) settings() (lines string) {
+	if p.MaxClients > 0 {
+		lines += fmt.Sprintf("max_clients: %d\n", p.MaxClients)
+	}
+	if p.MaxRate > 0 {
+		lines += fmt.Sprintf("max_rate: %g\n", p.MaxRate)
+	}
+	if d := p.Degraded; d != nil {
+		lines += fmt.Sprintf("degraded: {after: %s, %s}\n", d.At, strings.Join(d.options(), ", "))
+	}
+	return lines
+}
+
 // YAML returns a schedule file that gives this very plan with any seed.
 func (p *Plan) YAML() string {
 	var text strings.Builder
@@ -117,6 +150,7 @@ func (p *Plan) YAML() string {
 	if p.Filesystem != "" && p.Needs()&NeedDisk != 0 {
 		fmt.Fprintf(&text, "filesystem: %s\n", p.Filesystem)
 	}
+	text.WriteString(p.settings())
 	text.WriteString("steps:")
 	if len(p.Faults) == 0 {
 		return text.String() + " []\n"

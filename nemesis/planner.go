@@ -23,6 +23,9 @@ func (s *Schedule) Plan(target Target, seed uint64, length time.Duration) (*Plan
 	if s.MaxDown < 0 {
 		return nil, s.source.errorf("max_down", "max_down must not be negative")
 	}
+	if err := checkLoad(s.MaxClients, s.MaxRate); err != nil {
+		return nil, s.source.errorf("", "%w", err)
+	}
 	filesystem := cmp.Or(s.Filesystem, target.Filesystem)
 	if err := filesystem.Validate(); err != nil {
 		return nil, s.source.errorf("filesystem", "%w", err)
@@ -44,6 +47,12 @@ func (s *Schedule) Plan(target Target, seed uint64, length time.Duration) (*Plan
 			return nil, err
 		}
 	}
+	if s.Degraded != nil {
+		if p.Degraded, err = p.degraded(s.Degraded); err != nil {
+			return nil, err
+		}
+	}
+	p.MaxClients, p.MaxRate = s.MaxClients, s.MaxRate
 	p.finish()
 	return &p.Plan, nil
 }

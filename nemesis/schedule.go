@@ -9,6 +9,7 @@ package nemesis
 import (
 	"time"
 
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
@@ -22,6 +23,12 @@ type Schedule struct {
 	Steps   []Step
 	// Filesystem says what a power loss may take. The default is the system's, or else Posix.
 	Filesystem Filesystem
+	// MaxClients and MaxRate cap the test's load, which can hide a bug. 0 is no cap.
+	MaxClients int
+	MaxRate    float64
+	// Degraded, if set, is a fault in place of the kill of the degraded phase: a Kill, a PowerLoss, a Pause
+	// or a Partition. With After it begins that long into the faults phase, so that its nodes are never healed.
+	Degraded *Step
 
 	source source
 }
@@ -83,6 +90,8 @@ type Fault struct {
 	Weight float64 `json:"weight,omitempty"` // in a Random
 	// Optional has the fault left out, not refused, where it cannot be injected.
 	Optional bool `json:"optional,omitempty"`
+	// Pinned has shrinking keep the fault.
+	Pinned bool `json:"pinned,omitempty"`
 
 	Shape     Shape     `json:"shape,omitempty"`
 	Links     []Link    `json:"links,omitempty"`
@@ -111,7 +120,7 @@ type Fault struct {
 }
 
 // Trigger holds a fault back until something happens on a node. Set one of
-// Sent, Syncing, Before, After and Prints.
+// Sent, Syncing, Before, After, Prints and Site.
 type Trigger struct {
 	Sent    []string `json:"sent,omitempty"`    // a message of one of these types has left
 	Syncing bool     `json:"syncing,omitempty"` // an fsync has begun
@@ -119,10 +128,17 @@ type Trigger struct {
 	After   DiskOp   `json:"after,omitempty"`   // it has happened, and has not returned
 	Paths   []string `json:"paths,omitempty"`   // for those three: on a file that one of these patterns fits
 	Prints  string   `json:"prints,omitempty"`  // a line of output matches this regular expression
+	Site    string   `json:"site,omitempty"`    // this site is seen, as a hunt's table names it
+	During  Stage    `json:"during,omitempty"`  // only in this stage of the server's life
 	Skip    int      `json:"skip,omitempty"`    // so many occurrences pass first
 	Node    string   `json:"node,omitempty"`    // where; by default the fault's first node
 	Within  Span     `json:"within,omitzero"`   // how long to wait
 }
+
+// Stage is a part of a server's life: recovering, from a restart until its client finds it ready; serving; or stopping, after SIGTERM.
+type Stage string
+
+var stages = []Stage{Stage(site.Recovering), Stage(site.Serving), Stage(site.Stopping)}
 
 // Link is the direction from one node to another.
 type Link struct {

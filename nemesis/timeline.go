@@ -19,6 +19,9 @@ func (p *Plan) Draw(w io.Writer) error {
 	if p.Needs()&NeedDisk != 0 {
 		fmt.Fprintf(&text, "filesystem: %s\n\n", cmp.Or(p.Filesystem, Posix))
 	}
+	if settings := p.settings(); settings != "" {
+		fmt.Fprintln(&text, settings)
+	}
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	if len(p.Faults) > 0 {
 		p.drawLanes(table)

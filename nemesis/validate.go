@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/splitvote/splitvote/internal/site"
 )
 
 // Target describes the cluster that a plan is for.
@@ -26,6 +28,11 @@ type Target struct {
 	Filesystem Filesystem
 	// Lacks says, for each need that the runtime or the system cannot meet, why.
 	Lacks map[Need]string
+}
+
+// Takes reports whether the fault can be injected, and is not spared.
+func (t *Target) Takes(f Fault) bool {
+	return t.lacking(&f) == "" && !slices.ContainsFunc(t.Spared, func(k Kind) bool { return k.covers(&f) })
 }
 
 // lacking returns why the fault cannot be injected, or "".
@@ -239,10 +246,13 @@ func (t *Target) checkTrigger(f *Fault) (key string, err error) {
 	}
 	w := new(*f.When)
 	f.When = w
-	if countTrue(len(w.Sent) > 0, w.Syncing, w.Before != "", w.After != "", w.Prints != "") != 1 || w.Skip < 0 {
-		return "when", errors.New("when takes exactly one of sent, syncing, before, after and prints")
+	if countTrue(len(w.Sent) > 0, w.Syncing, w.Before != "", w.After != "", w.Prints != "", w.Site != "") != 1 || w.Skip < 0 {
+		return "when", errors.New("when takes exactly one of sent, syncing, before, after, prints and site")
 	}
-	if len(w.Paths) > 0 && !w.onDisk() {
+	if err := t.checkSite(w, t.lacking(f) == ""); err != nil {
+		return "when", err
+	}
+	if len(w.Paths) > 0 && (!w.onDisk() || w.Site != "") {
 		return "when", errors.New("paths goes with syncing, before or after")
 	}
 	for _, op := range []*DiskOp{&w.Before, &w.After} {
@@ -267,6 +277,32 @@ func (t *Target) checkTrigger(f *Fault) (key string, err error) {
 		w.Sent, err = spell("message type", w.Sent, t.MessageTypes)
 	}
 	return "when", errors.Join(err, w.Within.check())
+}
+
+// checkSite spells the trigger's stage, and refuses a site that could never be seen.
+func (t *Target) checkSite(w *Trigger, injectable bool) (err error) {
+	if w.During != "" {
+		if w.During, err = choose("stage", w.During, stages); err != nil {
+			return err
+		}
+	}
+	switch kind, subject := site.Parse(w.Site); {
+	case w.Site == "":
+	case kind == "":
+		return fmt.Errorf("%.60q is not a site: copy one from a hunt's table, such as \"sync wal/*\" or \"log checkpoint starting\"", w.Site)
+	case kind == site.Send && injectable && !slices.Contains(t.MessageTypes, subject):
+		return fmt.Errorf("the site %.60q names no message type: use one of %s", w.Site, strings.Join(t.MessageTypes, ", "))
+	case site.General(w.Site) != w.Site:
+		return fmt.Errorf("a site has no numbers or ids: write %q", site.General(w.Site))
+	}
+	return nil
+}
+
+func checkLoad(clients int, rate float64) error {
+	if clients < 0 || !(rate >= 0) {
+		return errors.New("max_clients and max_rate must not be negative")
+	}
+	return nil
 }
 
 // pool expands roles into names. The leader stays a role until the fault begins.

@@ -66,6 +66,13 @@ func (r *rotation) take(slot int, counts bool) (key, use int64) {
 	return s.key, s.uses
 }
 
+// slotOf returns the slot that a key is in, or -1 if it has been replaced.
+func (r *rotation) slotOf(key int64) int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.IndexFunc(r.slots, func(s struct{ key, uses int64 }) bool { return s.key == key })
+}
+
 // used returns how many keys there have been. They are numbered from 0.
 func (r *rotation) used() int64 {
 	r.mu.Lock()
@@ -90,6 +97,16 @@ func (a *appender) Next(random *rand.Rand, _ string) Operation {
 		}
 	}
 	return a.transaction(random, steps)
+}
+
+func (a *appender) rivals(_ *rand.Rand, key int64) []Operation {
+	read := a.step(StepRead, key, 0, 0)
+	ops := []Operation{a.transaction(nil, []Step{read})}
+	if slot := a.keys.slotOf(key); slot >= 0 {
+		key, element := a.keys.take(slot, true)
+		ops = append(ops, a.transaction(nil, []Step{read, a.step(StepAppend, key, element, 0)}))
+	}
+	return ops
 }
 
 func (a *appender) transaction(random *rand.Rand, steps []Step) Operation {

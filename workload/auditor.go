@@ -23,9 +23,10 @@ const (
 
 // watchedTxn is shared by the auditors of a transaction's participants.
 type watchedTxn struct {
-	id    string
-	round int64 // in which it began
-	ended atomic.Bool
+	id       string
+	round    int64        // in which it began
+	outcome  atomic.Int32 // the history.Type of its completion, or history.Invoke before that
+	prepared atomic.Bool  // so the latest read of any RM's state said
 }
 
 // auditor reads one RM's state in each of its transactions until it is decided.
@@ -119,7 +120,7 @@ func (a *auditor) poll(ctx context.Context, saw func(id string, state history.St
 	for batch := range slices.Chunk(txns, readSize) {
 		ids, ended := make([]string, len(batch)), make([]bool, len(batch))
 		for i, txn := range batch {
-			ids[i], ended[i] = txn.id, txn.ended.Load()
+			ids[i], ended[i] = txn.id, history.Type(txn.outcome.Load()) != history.Invoke
 		}
 		var states []history.State
 		if err == nil {
@@ -130,6 +131,7 @@ func (a *auditor) poll(ctx context.Context, saw func(id string, state history.St
 			continue
 		}
 		for i, state := range states {
+			batch[i].prepared.Store(state == history.Prepared)
 			if saw != nil {
 				saw(ids[i], state)
 			}

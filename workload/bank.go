@@ -47,7 +47,15 @@ func (b bank) Next(random *rand.Rand, _ string) Operation {
 	if random.Float64() < bankReadShare {
 		return b.read(random, random.IntN(b.Keys))
 	}
-	from, to, amount := int64(b.pick(random)), int64(b.pick(random)), 1+random.Int64N(largestTransfer)
+	return b.transfer(random, int64(b.pick(random)))
+}
+
+func (b bank) rivals(random *rand.Rand, key int64) []Operation {
+	return []Operation{b.read(nil, int(key)), b.transfer(random, key)}
+}
+
+func (b bank) transfer(random *rand.Rand, from int64) Operation {
+	to, amount := int64(b.pick(random)), 1+random.Int64N(largestTransfer)
 	if from == to {
 		to = (to + 1) % int64(b.Keys)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/splitvote/splitvote/checker/history"
 )
@@ -16,6 +17,7 @@ type call struct {
 	op      Operation
 	process history.Process
 	txn     *watchedTxn
+	began   time.Time
 }
 
 // name has a time-out of its own. If it ate into the operation's, the client would
@@ -45,11 +47,17 @@ func (d *Driver) invoke(ctx context.Context, process history.Process, op Operati
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrRefused, err) // without an id, nothing was asked
 	}
-	c := &call{d, op, process, &watchedTxn{id: id, round: d.progress.round.Load()}}
+	c := &call{d, op, process, &watchedTxn{id: id, round: d.progress.round.Load()}, time.Now()}
+	c.txn.outcome.Store(int32(history.Invoke))
 	c.record(history.Op{Type: history.Invoke, Value: op.Value}, history.Commit{Txn: id, Votes: op.Votes, Joined: op.Joined})
 	for _, v := range op.Votes {
 		if a := d.auditors[v.RM]; a != nil {
 			a.add(c.txn)
+		}
+	}
+	for _, step := range op.steps {
+		if a := d.activity[step.RM]; a != nil && step.Kind != StepRead {
+			a.writes.add(write{c.txn, step.Key})
 		}
 	}
 	return c, nil
@@ -100,7 +108,10 @@ func (c *call) complete(result []byte, err error) {
 		}
 	}
 	c.driver.ended[line.Type].Add(1)
-	c.txn.ended.Store(true)
+	c.txn.outcome.Store(int32(line.Type))
+	if ended := c.driver.cfg.Ended; ended != nil && len(c.op.Votes) > 0 {
+		ended(c.op.Votes[0].RM, time.Since(c.began), err)
+	}
 }
 
 func typeOf(err error) history.Type {

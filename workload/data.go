@@ -112,7 +112,7 @@ func (s *store) step(kind StepKind, key, value, bound int64) Step {
 // operation makes the transaction of some steps. done turns its reads into the
 // value of its completion. Without a source of randomness it is never joined.
 func (s *store) operation(random *rand.Rand, f string, value []byte, steps []Step, done func(reads [][]int64) []byte) Operation {
-	op := Operation{F: f, Value: value, Joined: s.joining != nil && random != nil && random.Float64() < joinedShare}
+	op := Operation{F: f, Value: value, steps: steps, Joined: s.joining != nil && random != nil && random.Float64() < joinedShare}
 	op.Repeatable = !op.Joined
 	wanted := 0
 	for _, step := range steps {

@@ -26,6 +26,8 @@ type Config struct {
 	// Excused, if set, is asked before the RMs' time is declared up, and told whether
 	// it ran out. True, if they had no fair chance, leaves their progress unjudged.
 	Excused func(ranOut bool) bool
+	// Ended, if set, is told of each operation as it ends: the node that started it, how long it took, and its error.
+	Ended func(node string, took time.Duration, err error)
 }
 
 // Counts says how the transactions so far ended, as their clients heard it.
@@ -41,6 +43,8 @@ type Driver struct {
 	auditors  map[string]*auditor
 	activity  map[string]*activity // by RM
 	progress  progress
+	recovered chan string // nodes that are due rivals
+	rivalry   *rand.Rand
 
 	lastProcess, lastName atomic.Int64
 	ended                 [history.Info + 1]atomic.Int64 // by type
@@ -56,6 +60,7 @@ func NewDriver(cfg Config) (*Driver, error) {
 		return nil, err
 	}
 	d := &Driver{cfg: cfg, generator: generator, auditors: map[string]*auditor{}, activity: map[string]*activity{}}
+	d.recovered, d.rivalry = make(chan string, len(cfg.RMs)), rand.New(rand.NewPCG(^cfg.Seed, 0))
 	for _, rm := range cfg.RMs {
 		d.activity[rm] = &activity{}
 	}
@@ -98,6 +103,8 @@ type activity struct {
 	wanted    atomic.Bool // by a transaction that could commit
 	committed atomic.Bool
 	served    atomic.Bool // it started a transaction that committed
+
+	writes recentWrites // of any time
 }
 
 // Inclusive reports whether, since the clients last started, every RM that a
@@ -126,6 +133,7 @@ func (d *Driver) Start(ctx context.Context, rate float64) (stop func()) {
 		c := client{Driver: d, randoms: random, home: d.cfg.RMs[i%len(d.cfg.RMs)], running: running, all: all}
 		all.Go(func() { c.run(ctx, rate) })
 	}
+	all.Go(func() { d.sendRivals(ctx, running) })
 	return func() {
 		cancel()
 		all.Wait()

@@ -76,6 +76,10 @@ func (r *registers) Next(random *rand.Rand, _ string) Operation {
 	}
 }
 
+func (r *registers) rivals(_ *rand.Rand, key int64) []Operation {
+	return []Operation{r.read(nil, key/int64(r.Size), new(atomic.Int64))}
+}
+
 func (r *registers) read(random *rand.Rand, group int64, guess *atomic.Int64) Operation {
 	return r.operation(random, history.FRead, fmt.Appendf(nil, "[%d,null]", group), r.steps(StepRead, group, 0, 0), func(reads [][]int64) []byte {
 		values := make([]int64, len(reads))

@@ -103,4 +103,6 @@ type Operation struct {
 	Value []byte
 	// Do runs it under the given id. It returns the value of its completion, if that is another.
 	Do func(ctx context.Context, txn string) ([]byte, error)
+
+	steps []Step // of a workload with data
 }

@@ -39,6 +39,8 @@ type Fault struct {
 	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed
 	// Down says that it takes its nodes out of service.
 	Down bool `json:"down,omitempty"`
+	// Degrades says that it is the fault of the degraded phase, and so is not healed before that.
+	Degrades bool `json:"degrades,omitempty"`
 	// Blocks is set if it keeps messages from its nodes or off its links, and says what becomes of them.
 	Blocks string `json:"blocks,omitempty"`
 	// Losses says what a power loss took, up to a few paths for each node.
@@ -77,6 +79,17 @@ type Exit struct {
 	Output   []string `json:"output,omitempty"` // its last lines
 }
 
+// Assertion is the value of the line for a check in a server's own code, the first time in a process's life that it holds or breaks.
+type Assertion struct {
+	Node    string `json:"node"`
+	Message string `json:"message"`
+	Where   string `json:"where,omitempty"` // the file and the line
+	Details string `json:"details,omitempty"`
+	Broken  bool   `json:"broken,omitempty"`
+	// Provoked is as in Exit.
+	Provoked bool `json:"provoked,omitempty"`
+}
+
 // Unresponsive is the value of the line for a server that had answered, and then gave no answer for a whole deadline.
 type Unresponsive struct {
 	Node   string        `json:"node"`
@@ -93,11 +106,11 @@ type Doubt struct {
 }
 
 // Note returns the nemesis's line with that f and value.
-func Note[V Fault | Phase | Settled | Exit | Unresponsive | Doubt | struct{}](f string, value V) Op {
+func Note[V Fault | Phase | Settled | Exit | Assertion | Unresponsive | Doubt | struct{}](f string, value V) Op {
 	return Op{Process: Nemesis, Type: Info, F: f, Value: marshal(value)}
 }
 
-func marshal[V Fault | Phase | Settled | Exit | Unresponsive | Doubt | struct{} | Header | string](value V) json.RawMessage {
+func marshal[V Fault | Phase | Settled | Exit | Assertion | Unresponsive | Doubt | struct{} | Header | string](value V) json.RawMessage {
 	b, err := json.Marshal(value)
 	if err != nil {
 		panic(err) // none of these types can fail

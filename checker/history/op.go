@@ -156,6 +156,7 @@ const (
 	FSettled      = "settled"
 	FHeal         = "heal"
 	FExit         = "exit"
+	FAssertion    = "assertion"
 	FUnresponsive = "unresponsive"
 	FInconclusive = "inconclusive"
 	FEnd          = "end"

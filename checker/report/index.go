@@ -24,6 +24,8 @@ type Run struct {
 	Headline string          `json:"headline"`
 	System   string          `json:"system"`
 	Model    string          `json:"model"`
+	// Tactic says how a hunt made up the run's faults.
+	Tactic string `json:"tactic,omitempty"`
 	// Filesystem is the run's, if it had faults of the disk. Needs is as checker.Result.NeedsFilesystem.
 	Filesystem string        `json:"filesystem,omitempty"`
 	Needs      string        `json:"needs,omitempty"`
@@ -34,6 +36,11 @@ type Run struct {
 
 // WriteIndex writes the page that lists runs by verdict and kind of failure.
 func WriteIndex(w io.Writer, sum *checker.Result, runs []Run) error {
+	return WriteHunt(w, sum, runs, nil)
+}
+
+// WriteHunt is WriteIndex, with the table of sites if there is a coverage.
+func WriteHunt(w io.Writer, sum *checker.Result, runs []Run, coverage *Coverage) error {
 	order := []checker.Verdict{checker.Invalid, checker.Inconclusive, checker.Valid}
 	var groups [][]Run
 	for _, r := range slices.SortedStableFunc(slices.Values(runs), func(a, b Run) int {
@@ -50,5 +57,7 @@ func WriteIndex(w io.Writer, sum *checker.Result, runs []Run) error {
 		Style     template.CSS
 		Runs      []Run
 		RunGroups [][]Run
-	}{sum, template.CSS(style), runs, groups})
+		Coverage  *Coverage
+		Tables    []siteTable
+	}{sum, template.CSS(style), runs, groups, coverage, coverage.tables()})
 }

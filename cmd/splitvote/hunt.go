@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/splitvote/splitvote"
@@ -18,6 +17,8 @@ import (
 type huntCommand struct {
 	Budget      time.Duration `default:"10m" help:"The time after which no more runs begin."`
 	StopOnFirst bool          `help:"Stop at the first invalid run."`
+	Jobs        int           `placeholder:"N" help:"How many clusters run side by side (default: one for each core, and at most 16)."`
+	Resume      string        `placeholder:"DIR" help:"Go on from the hunt in this directory: its table of sites, its measurements and its next seed."`
 	Shard       string        `default:"1/1" placeholder:"I/N" help:"Take the Ith of every N seeds, counting from 1. Give all shards the same --seed."`
 	Slot        string        `env:"SPLITVOTE_SLOT" placeholder:"I/N" help:"As --shard, counting from 0, as schedulers do."`
 	Pack        bool          `help:"Print the directory as text that merge takes, and exit with 0 whatever the verdict."`
@@ -35,19 +36,15 @@ type huntCommand struct {
 	Workload   string        `group:"Hold fixed" enum:",commit,bank,append,register" default:"" placeholder:"WORKLOAD" help:"commit, bank, append or register."`
 	Clients    *int          `group:"Hold fixed" placeholder:"N" help:"Concurrent clients."`
 	Schedule   string        `group:"Hold fixed" placeholder:"PRESET|FILE" help:"What the nemesis may do."`
-	Filesystem string        `group:"Hold fixed" enum:",ext4,posix" default:"" placeholder:"NAME" help:"ext4 or posix (default: ext4, and posix for the last fifth of the budget)."`
+	Filesystem string        `group:"Hold fixed" enum:",ext4,posix" default:"" placeholder:"NAME" help:"ext4 or posix (default: either; the node claims to survive both)."`
 	Time       time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"The length of each run's faults phase."`
 	Timeout    time.Duration `group:"Hold fixed" placeholder:"DURATION" help:"How long an RM is in doubt before it asks for a new ballot."`
 }
 
 func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
-// workloadsInTurn is not drawn: some bugs show only with data and some only in
-// bulk, so a few runs in a row should have both. Its length is prime, for the shards.
-var workloadsInTurn = []string{"commit", "append", "commit", "bank", "commit", "append", "commit", "register", "commit", "append", "commit"}
-
-// restartTurns are the places in workloadsInTurn whose runs have only quick restarts.
-var restartTurns = []uint64{2, 8}
+// huntDeadline is in time-outs. The node takes up whatever is in doubt again within one.
+const huntDeadline = 30
 
 // vary draws the flags of one run. A choice that is listed twice is twice as likely.
 func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, error) {
@@ -66,33 +63,22 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	}
 	run.Apart = c.F == nil && run.Nodes > 2*f+2 && random.IntN(8) == 0
 	run.Timeout = cmp.Or(c.Timeout, oneOf(random, 90*time.Millisecond, 120*time.Millisecond, 150*time.Millisecond))
-	turn := seed % uint64(len(workloadsInTurn))
-	run.Workload = cmp.Or(c.Workload, workloadsInTurn[turn])
-	run.Clients = cmp.Or(c.Clients, new(oneOf(random, 128, 320, 512)))
-	var schedule *nemesis.Schedule // nil has the hunt make one up
-	if run.Workload != "commit" {
+	run.Deadline = huntDeadline * run.Timeout
+	run.Workload = cmp.Or(c.Workload, oneOf(random, "commit", "commit", "commit", "commit", "commit", "append", "append", "append", "bank", "register"))
+	if run.Workload == "commit" {
+		// Without data, only a no vote shows that an RM lost its work.
+		run.Clients, run.NoVotes = cmp.Or(c.Clients, new(oneOf(random, 128, 256, 384))), new(oneOf(random, 0.05, 0.3))
+	} else {
 		// Many keys: a transaction in doubt holds its locks, and those that wait for it test nothing.
 		run.Clients, run.Keys = cmp.Or(c.Clients, new(48)), new(oneOf(random, 64, 160))
-	} else if slices.Contains(restartTurns, turn) {
-		// A light load and a long time-out, so that a restart fits within one transaction.
-		// Without data, only a no vote shows that the restart lost an RM's work.
-		run.Clients, run.Timeout, run.NoVotes = cmp.Or(c.Clients, new(64)), cmp.Or(c.Timeout, 180*time.Millisecond), new(0.3)
-		schedule = quickRestarts(run.Timeout)
 	}
 	run.Filesystem = c.Filesystem
 	test, err := run.test()
-	test.System.Filesystem = nemesis.Filesystem(c.Filesystem)
 	test.Time = c.Time
 	if c.Schedule == "" {
-		test.Schedule = schedule
+		test.Schedule, test.System.Filesystem = nil, cmp.Or(nemesis.Filesystem(c.Filesystem), oneOf(random, nemesis.Ext4, nemesis.Posix))
 	}
 	return test, err
-}
-
-// quickRestarts restarts one node at a time. Any longer fault would abort the transactions that span a restart.
-func quickRestarts(timeout time.Duration) *nemesis.Schedule {
-	restart := nemesis.Fault{Kind: nemesis.Kill, For: nemesis.Exactly(10 * time.Millisecond)}
-	return &nemesis.Schedule{Steps: []nemesis.Step{{Random: &nemesis.Random{Every: nemesis.Between(timeout, 2*timeout), Faults: []nemesis.Fault{restart}}}}}
 }
 
 // shard returns this hunt's, from 0, and their number.
@@ -116,7 +102,10 @@ func (c *huntCommand) Run(s *session) (err error) {
 		c.Runtime = string(splitvote.Local)
 	}
 	c.Runtime = cmp.Or(c.Runtime, string(splitvote.Auto))
-	hunt := splitvote.Hunt{Vary: c.vary, Runtime: splitvote.Runtime(c.Runtime), Budget: c.Budget, StopOnFirst: c.StopOnFirst, Out: c.Out, Progress: s.stderr, Command: replayCommandLine}
+	hunt := splitvote.Hunt{
+		Vary: c.vary, Runtime: splitvote.Runtime(c.Runtime), Budget: c.Budget, StopOnFirst: c.StopOnFirst, Jobs: c.Jobs, HoldClients: c.Clients != nil,
+		Out: c.Out, Resume: c.Resume, Progress: s.stderr, Command: replayCommandLine,
+	}
 	if hunt.Shard, hunt.Shards, err = c.shard(); err != nil {
 		return err
 	}
@@ -126,7 +115,7 @@ func (c *huntCommand) Run(s *session) (err error) {
 	switch {
 	case c.Seed != nil:
 		hunt.Seed = *c.Seed
-	case hunt.Shards > 1:
+	case hunt.Shards > 1 || c.Resume != "":
 		hunt.Seed = 1
 	default:
 		hunt.Seed = rand.Uint64N(1_000_000)

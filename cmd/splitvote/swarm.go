@@ -36,8 +36,8 @@ func (c *swarmCommand) job() (job docker.Job, err error) {
 	switch {
 	case c.Shards < 1 || c.Shards > splitvote.MaxShards || c.Wait < 0 || hunt.Budget <= 0:
 		return job, fmt.Errorf("--shards is from 1 to %d, and --wait and the hunt's --budget are positive", splitvote.MaxShards)
-	case hunt.Shard != "1/1" || hunt.Slot != "" || hunt.Out != "" || hunt.JSON || hunt.Runtime == string(splitvote.Docker):
-		return job, errors.New("a swarm's hunt takes no --shard, --slot, --out or --json, and runs on the local runtime of each task")
+	case hunt.Shard != "1/1" || hunt.Slot != "" || hunt.Out != "" || hunt.Resume != "" || hunt.JSON || hunt.Runtime == string(splitvote.Docker):
+		return job, errors.New("a swarm's hunt takes no --shard, --slot, --out, --resume or --json, and runs on the local runtime of each task")
 	case hunt.Seed == nil:
 		hunt.Seed = new(rand.Uint64N(1_000_000))
 	}

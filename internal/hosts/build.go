@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"sync"
 
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/agent/workspace"
@@ -50,8 +51,9 @@ func (s Source) Locate() (p agent.Package, err error) {
 	return p, err
 }
 
-// builds holds the Go packages that have been built. The zero value is empty.
-type builds struct {
+// Builds holds the Go packages that have been built. The zero value is empty, and safe for concurrent use.
+type Builds struct {
+	mu    sync.Mutex
 	space *workspace.Workspace
 	done  []build
 }
@@ -61,7 +63,9 @@ type build struct {
 	runtime Runtime
 }
 
-func (b *builds) executable(ctx context.Context, wanted build) (path string, err error) {
+func (b *Builds) executable(ctx context.Context, wanted build) (path string, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	if b.space == nil {
 		if b.space, err = workspace.New(); err != nil {
 			return "", err
@@ -80,10 +84,13 @@ func (b *builds) executable(ctx context.Context, wanted build) (path string, err
 	return pathOf(len(b.done) - 1), nil
 }
 
-func (b *builds) close() (err error) {
+// Close removes what was built.
+func (b *Builds) Close() (err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	if b.space != nil {
 		err = b.space.Close()
 	}
-	*b = builds{}
+	b.space, b.done = nil, nil
 	return err
 }

@@ -1,6 +1,7 @@
 package hosts
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -15,12 +16,17 @@ import (
 // Pool holds the hosts of a run, and keeps them for the next run that they fit,
 // which saves starting containers. The zero value is empty.
 type Pool struct {
+	// Front has the hosts ready for clients to come through the relay, even if only a later run will ask for that.
+	Front bool
+	// Builds, if set, is shared with other pools, and is not closed with this one.
+	Builds *Builds
+
 	runtime Runtime
 	order   agent.Order
 	space   *workspace.Workspace
 	hosts   cluster.Runtime
 	dirty   bool // a run failed on these hosts, or they cannot be wiped
-	builds  builds
+	own     Builds
 }
 
 // Lease is the hosts for one run.
@@ -35,7 +41,7 @@ func (p *Pool) Provide(ctx context.Context, runtime Runtime, order agent.Order, 
 	for _, source := range sources {
 		pkg, err := source.Locate()
 		if err == nil && source.Go != "" {
-			pkg.Program, err = p.builds.executable(ctx, build{source.Go, runtime})
+			pkg.Program, err = cmp.Or(p.Builds, &p.own).executable(ctx, build{source.Go, runtime})
 		}
 		if err != nil {
 			return Lease{}, err
@@ -54,7 +60,7 @@ func (p *Pool) Provide(ctx context.Context, runtime Runtime, order agent.Order, 
 func (p *Pool) fits(runtime Runtime, order agent.Order) bool {
 	have := p.order
 	return p.hosts != nil && !p.dirty && runtime == p.runtime && slices.Equal(have.Nodes, order.Nodes) &&
-		reflect.DeepEqual(have.Packages, order.Packages) && have.Ports == order.Ports && have.Front == order.Front && (have.Disk || !order.Disk)
+		reflect.DeepEqual(have.Packages, order.Packages) && have.Ports == order.Ports && (have.Front || !order.Front) && (have.Disk || !order.Disk)
 }
 
 func (p *Pool) replace(ctx context.Context, runtime Runtime, order agent.Order) (err error) {
@@ -64,7 +70,7 @@ func (p *Pool) replace(ctx context.Context, runtime Runtime, order agent.Order) 
 	if p.space, err = workspace.New(); err != nil {
 		return err
 	}
-	order.Token = rand.Text()
+	order.Token, order.Front = rand.Text(), order.Front || p.Front
 	p.runtime, p.order = runtime, order
 	p.dirty = slices.ContainsFunc(order.Packages, func(pkg agent.Package) bool { return pkg.DataDir != "" })
 	hosts, err := runtime.Start(ctx, p.space, order)
@@ -78,7 +84,7 @@ func (p *Pool) replace(ctx context.Context, runtime Runtime, order agent.Order) 
 func (p *Pool) Discard() { p.dirty = true }
 
 // Close ends the hosts, and removes what was built.
-func (p *Pool) Close() error { return errors.Join(p.release(), p.builds.close()) }
+func (p *Pool) Close() error { return errors.Join(p.release(), p.own.Close()) }
 
 func (p *Pool) release() (err error) {
 	if p.hosts != nil {

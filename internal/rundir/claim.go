@@ -19,11 +19,12 @@ var marks = map[string]*regexp.Regexp{
 	HistoryFile:  regexp.MustCompile(`^\{"format":"splitvote-history"`),
 	PlanFile:     regexp.MustCompile(`^\{\s*"format": ?"splitvote-plan"`),
 	SettingsFile: regexp.MustCompile(`^\{\s*"format": ?"splitvote-settings"`),
+	SearchFile:   regexp.MustCompile(`^\{\s*"format": ?"splitvote-search"`),
 	ResultsFile:  regexp.MustCompile(`^\{\s*"verdict": ?"\w+",\s*"anomalies":`),
 	ReportFile:   regexp.MustCompile(`· splitvote</title>`),
 	IndexFile:    regexp.MustCompile(`· splitvote</title>`),
 	JUnitFile:    regexp.MustCompile(`<testcase name="conclusive" classname=`),
-	ScheduleFile: regexp.MustCompile(`^version: 1\n(filesystem: \w+\n)?steps:( \[\]|\n  - overlap:)\n`),
+	ScheduleFile: regexp.MustCompile(`^version: 1\n((filesystem|max_clients|max_rate|degraded): .*\n)*steps:( \[\]|\n  - overlap:)\n`),
 	dataNote:     regexp.MustCompile("^" + dataHeading),
 	logSuffix:    regexp.MustCompile(`^( *\d+\.\d{3}s |$)`),
 }

@@ -10,15 +10,25 @@ import (
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/internal/site"
 )
 
 // Result is what results.json holds. splitvote.Result documents the fields.
 type Result struct {
 	*checker.Result
-	Dir    string       `json:"dir,omitempty"`
-	Report string       `json:"report,omitempty"`
-	Runs   []report.Run `json:"runs,omitempty"`
-	Shard  *Shard       `json:"shard,omitempty"`
+	Dir      string           `json:"dir,omitempty"`
+	Report   string           `json:"report,omitempty"`
+	Runs     []report.Run     `json:"runs,omitempty"`
+	Shard    *Shard           `json:"shard,omitempty"`
+	Coverage *report.Coverage `json:"coverage,omitempty"`
+	// Observed is set on the result of a run that has just been made.
+	Observed *Observed `json:"-"`
+}
+
+// Observed is what a run saw of its system beside the history.
+type Observed struct {
+	Sightings []site.Sighting
+	Pace      report.Pace
 }
 
 // Shard is splitvote.Shard.
@@ -63,7 +73,7 @@ func PrepareSeries(out, label string, progress io.Writer) (dir string, err error
 	if out == "" {
 		dir, err = New(label)
 	} else {
-		dir, err = out, claim(out, []string{IndexFile, ResultsFile, JUnitFile}, progress)
+		dir, err = out, claim(out, []string{IndexFile, ResultsFile, JUnitFile, SearchFile}, progress)
 	}
 	if err != nil {
 		return "", err
@@ -73,7 +83,12 @@ func PrepareSeries(out, label string, progress io.Writer) (dir string, err error
 
 // SaveSeries writes the result of a series into its Dir, which PrepareSeries has claimed. It may be called again.
 func (r *Result) SaveSeries() error {
-	return r.write(IndexFile, r.Runs, func(w io.Writer) error { return report.WriteIndex(w, r.Result, r.Runs) })
+	return r.write(IndexFile, r.Runs, func(w io.Writer) error { return report.WriteHunt(w, r.Result, r.Runs, r.Coverage) })
+}
+
+// SaveSearch writes what a hunt needs to go on into a directory that PrepareSeries has claimed.
+func SaveSearch(dir string, state json.RawMessage) error {
+	return writeJSON(filepath.Join(dir, SearchFile), state)
 }
 
 func (r *Result) write(pageName string, runs []report.Run, page func(io.Writer) error) error {

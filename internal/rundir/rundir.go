@@ -27,6 +27,7 @@ const (
 	JUnitFile    = "junit.xml"
 	ScheduleFile = "schedule.yaml"
 	IndexFile    = "index.html"
+	SearchFile   = "search.json"
 
 	// ShrunkDir, in a failed run's directory, holds what it was shrunk to.
 	ShrunkDir = "shrunk"

@@ -10,28 +10,31 @@ import (
 	"github.com/splitvote/splitvote/internal/rundir"
 )
 
-// checkInterval is longer than the last two phases take on a sound system.
-const checkInterval = 1500 * time.Millisecond
+const (
+	// checkInterval is longer than the last two phases take on a sound system.
+	checkInterval = 1500 * time.Millisecond
+	// eagerInterval is for a run that is checked from its first fault on.
+	eagerInterval = 200 * time.Millisecond
+)
 
-// stopEarly checks the history so far whenever the last phases drag on. A broken
-// cluster often never settles, and a search need not sit out its deadlines to
-// learn what it knows already. The context ends once the runner has enough.
-func (r *run) stopEarly(ctx context.Context) (_ context.Context, stop func()) {
+// stopEarly checks the history so far at intervals, and calls stop once the runner has enough. A broken
+// cluster often never settles, and a search need not sit out its deadlines to learn what it knows already.
+func (r *run) stopEarly(ctx context.Context, interval time.Duration, stop func()) (stopChecking func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var checking sync.WaitGroup
 	checking.Go(func() {
-		for wait := checkInterval; r.runner.Enough != nil && ctxtime.Sleep(ctx, wait); {
+		for wait := interval; r.runner.Enough != nil && ctxtime.Sleep(ctx, wait); {
 			began := time.Now()
 			_ = r.recorder.history.Flush() // the recorder reports an error as it closes
 			if sofar, err := rundir.Check(r.dir, checker.Options{SearchTime: checkInterval, Checkers: r.Checkers}); err == nil && r.runner.Enough(sofar.Result) {
 				r.stoppedEarly.Store(true)
-				cancel()
+				stop()
 			}
 			// Checking must not take the time that the cluster has to settle in.
-			wait = max(checkInterval, 5*time.Since(began))
+			wait = max(interval, 5*time.Since(began))
 		}
 	})
-	return ctx, func() {
+	return func() {
 		cancel()
 		checking.Wait()
 	}

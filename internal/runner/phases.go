@@ -5,8 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"time"
+	"sync"
 
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/internal/ctxtime"
@@ -17,39 +16,47 @@ import (
 const (
 	// flowing is how many commits show that the cluster is at work.
 	flowing = 20
-	// degradedLoad is how long clients go on after the leader's death, so that some of their transactions need a new one.
-	degradedLoad = 300 * time.Millisecond
+	// deadlineFactor is how many times as long as a server takes to come up the deadline is, at least.
+	deadlineFactor = 10
 	// healedRate is gentle, so that overload cannot pass for a lack of progress.
 	healedRate = 300
 )
 
 func (r *run) runPhases(ctx context.Context) error {
+	going, stop := context.WithCancel(ctx) // it ends early if the run has failed already
+	defer stop()
 	r.nemesis = nemesis.New(nemesis.Config{
 		Cluster: r.cluster, History: r.recorder.history, Seed: r.Seed, Framing: r.System.Framing,
-		Leader: r.leader, Restarted: r.driver.Restarted, Injected: r.progress.fault, Custom: r.injectCustom,
-		Wiped: func(h *cluster.Host) error { return r.setUp(context.WithoutCancel(ctx), h) },
+		Leader: r.leader, Restarted: func(node string) { r.restarted(going, node) }, Injected: r.progress.fault, Custom: r.injectCustom,
+		Wiped: func(h *cluster.Host) error {
+			return r.execAll(context.WithoutCancel(ctx), h, r.System.Servers[h.Name].Setup(h.Wiring()))
+		},
 	})
 	r.begin(history.PhaseCalm)
 	stopReporting := r.progress.report(r.Progress, r.driver)
-	stopClients := r.driver.Start(ctx, r.Rate)
+	stopClients, broken := r.driver.Start(going, r.Rate), &minority{}
 	if ctxtime.Sleep(ctx, r.Calm) {
-		r.begin(history.PhaseFaults)
-		r.nemesis.Run(ctx, r.Plan)
+		r.injectFaults(going, stop, broken)
 	}
 	if r.Rate > 0 {
 		// The last two phases wait for commits, and a low rate must not pass for a lack of them.
 		stopClients()
-		stopClients = r.driver.Start(ctx, 0)
+		stopClients = r.driver.Start(going, 0)
 	}
-	waiting, stopChecking := r.stopEarly(ctx)
-	go r.starvation.watch(waiting, cmp.Or(r.System.Timeout, AssumedTimeout))
-	heal := r.degrade(waiting, stopClients)
-	if waiting.Err() == nil {
-		r.recover(waiting, heal)
-	} else {
-		heal()
+	pace := r.observation.pace()
+	r.Deadline = cmp.Or(r.Deadline, max(LeastDeadline, deadlineFactor*max(pace.Start, pace.Recovery)))
+	stopChecking := r.stopEarly(going, checkInterval, stop)
+	go r.starvation.watch(going, cmp.Or(r.System.Timeout, AssumedTimeout))
+	r.degrade(going, stopClients, broken)
+	if broken.heal != nil {
+		broken.heal()
+	}
+	if going.Err() == nil {
+		r.recover(going)
 	}
 	stopChecking()
+	stop()
+	r.observation.watching.Wait()
 	if r.stoppedEarly.Load() {
 		r.recorder.inconclusive("the run had failed already, so it did not wait for the RMs to settle", "replay it to see that too")
 	}
@@ -75,34 +82,26 @@ func (r *run) begin(phase string) {
 	r.recorder.history.Record(history.Note(history.FPhase, history.Phase{Name: phase}))
 }
 
-// degrade kills the leader and more coordinators under load, and has the live
-// RMs decide without them. This is what tells Paxos Commit from Two-Phase Commit.
-func (r *run) degrade(ctx context.Context, stopClients func()) (heal func()) {
-	defer stopClients()
-	if r.Survive == 0 || ctx.Err() != nil {
-		return func() {}
+// injectFaults is the faults phase.
+func (r *run) injectFaults(ctx context.Context, stop func(), broken *minority) {
+	r.begin(history.PhaseFaults)
+	if r.Eager {
+		defer r.stopEarly(ctx, eagerInterval, stop)()
 	}
-	early, cancel := context.WithTimeout(ctx, r.Deadline/4)
-	defer cancel()
-	r.awaitCommits(early)
-	r.begin(history.PhaseDegraded)
-	leader := r.leader(ctx, r.System.Nodes)
-	others := slices.DeleteFunc(slices.Clone(r.System.Coordinators), func(node string) bool { return node == leader })
-	dead := append([]string{leader}, others...)[:r.Survive]
-	heal = r.nemesis.Inject(ctx, nemesis.Planned{ID: len(r.Plan.Faults) + 1, Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: dead}})
-	ctxtime.Sleep(ctx, degradedLoad)
-	if !slices.Contains(r.header.Run.Abilities, "status") { // then new commits are all that can show anything
-		wanted := r.driver.Counts().Committed + 1
-		r.driver.Await(ctx, r.Deadline, func() bool { return r.driver.Counts().Committed >= wanted || r.crashed() })
+	var degrading sync.WaitGroup
+	if d := r.Plan.Degraded; r.Survive > 0 && d != nil && d.At.Min > 0 && d.At.Min < r.Plan.Time.Min {
+		degrading.Go(func() {
+			if ctxtime.Sleep(ctx, d.At.Min) {
+				*broken = r.breakMinority(ctx)
+			}
+		})
 	}
-	stopClients()
-	r.settle(ctx, slices.DeleteFunc(slices.Clone(r.System.RMs), func(rm string) bool { return slices.Contains(dead, rm) }))
-	return heal
+	r.nemesis.Run(ctx, r.Plan)
+	degrading.Wait()
 }
 
 // recover is the healed phase.
-func (r *run) recover(ctx context.Context, heal func()) {
-	heal()
+func (r *run) recover(ctx context.Context) {
 	if r.crashed() {
 		// It may stop again, but its final state is worth a try.
 		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
@@ -145,6 +144,9 @@ func (r *run) excused(ranOut bool) bool {
 
 func (r *run) awaitCommits(ctx context.Context) (came bool) {
 	wanted := r.driver.Counts().Committed + flowing
+	if r.Plan.MaxClients > 0 || r.Plan.MaxRate > 0 { // a light load must not leave the run with too few
+		wanted = max(wanted, minCommits)
+	}
 	return r.driver.Await(ctx, r.Deadline, func() bool {
 		return r.driver.Counts().Committed >= wanted && r.driver.Inclusive() || r.crashed()
 	})

@@ -62,6 +62,11 @@ func (r *recorder) inconclusive(reason, advice string) {
 }
 
 func (r *recorder) output(node string, piece agent.Output) {
+	if a := piece.Assertion; a != nil {
+		r.history.Record(history.Note(history.FAssertion, history.Assertion{
+			Node: node, Message: a.Message, Where: a.Where, Details: a.Details, Broken: a.Broken, Provoked: a.Provoked,
+		}))
+	}
 	log := r.logs[node]
 	var text []byte
 	for line := range bytes.Lines(piece.Text) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +31,9 @@ type Runner struct {
 	// Scratch says that nobody will look at the runs' files.
 	Scratch bool
 
+	// Builds, if set, is shared with other runners.
+	Builds *hosts.Builds
+
 	pool hosts.Pool
 }
 
@@ -38,6 +42,7 @@ func (r *Runner) Close() error { return r.pool.Close() }
 
 // Run makes one run, and saves its result.
 func (r *Runner) Run(ctx context.Context, spec Spec) (*rundir.Result, error) {
+	r.pool.Builds, r.pool.Front = r.Builds, spec.Observe
 	dir, err := rundir.Prepare(spec.Out, spec.Seed, spec.Plan, spec.Settings, spec.Progress)
 	if err != nil {
 		return nil, fmt.Errorf("prepare the run's directory: %w", err)
@@ -67,6 +72,10 @@ type run struct {
 	driver   *workload.Driver
 	nemesis  *nemesis.Nemesis
 
+	observation observation
+	onDisk      bool // the data directories are on the disk under test
+	namesErrors bool // someone wants the sites of the clients' errors
+
 	progress     progress
 	starvation   starvation
 	stoppedEarly atomic.Bool
@@ -84,6 +93,11 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	for _, node := range r.System.Nodes {
 		sources, users[node] = append(sources, r.System.Servers[node].Source), r.System.Servers[node].User
 	}
+	if _, lacksDisk := r.Runtime.Lacks()[nemesis.NeedDisk]; r.Observe && !lacksDisk {
+		needs |= nemesis.NeedDisk
+	}
+	r.onDisk = needs&nemesis.NeedDisk != 0
+	r.namesErrors = r.Observe || slices.ContainsFunc(r.Plan.Faults, func(f nemesis.Planned) bool { return f.When != nil && f.When.Site != "" })
 	lease, err := r.runner.pool.Provide(ctx, r.Runtime, agent.Order{
 		Nodes: r.System.Nodes, Ports: len(r.System.Ports), Front: needs&nemesis.NeedFront != 0, Disk: needs&nemesis.NeedDisk != 0,
 	}, sources)
@@ -96,8 +110,11 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	fail := func(cause error) { abort(harnessFailure{cause}) }
 	r.cluster, err = cluster.Connect(ctx, lease.Hosts, cluster.Config{
 		Order: lease.Order, Seed: r.Seed, Relay: r.Runtime.Relays(needs), Framing: r.System.Framing, Command: r.command, Users: users,
-		Ext4: r.Plan.Filesystem == nemesis.Ext4, KeepOld: needs&nemesis.NeedOldFiles != 0,
-		Output: func(node string, piece agent.Output) { r.recorder.output(node, piece) }, Lost: fail,
+		Ext4: r.Plan.Filesystem == nemesis.Ext4, KeepOld: needs&nemesis.NeedOldFiles != 0, Observe: r.Observe, Lost: fail,
+		Output: func(node string, piece agent.Output) {
+			r.observation.add(piece.Sightings)
+			r.recorder.output(node, piece)
+		},
 	})
 	if err != nil {
 		return nil, err
@@ -121,7 +138,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
 		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.RMs, Plain: r.header.Run.Plain,
-		Clients: r.Clients, Timeout: cmp.Or(r.System.Patience, 4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: lease.Dir, Excused: r.excused,
+		Clients: r.Clients, Timeout: cmp.Or(r.System.Patience, 4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: lease.Dir, Excused: r.excused, Ended: r.operationEnded,
 	})
 	if err != nil {
 		return nil, err
@@ -141,12 +158,16 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 func (r *run) check() (*rundir.Result, error) {
 	fmt.Fprintln(r.Progress, "checking the history")
 	result, err := rundir.Check(r.dir, checker.Options{Checkers: r.Checkers})
-	if err == nil && result.Verdict == checker.Invalid && !r.runner.Scratch {
+	if err != nil {
+		return nil, err
+	}
+	result.Observed = r.observation.result(result.Overview.Faults)
+	if result.Verdict == checker.Invalid && !r.runner.Scratch {
 		if err := rundir.KeepData(r.dir, r.cluster.Hosts); err != nil {
 			result.Warnings = append(result.Warnings, "the nodes' data could not be kept: "+err.Error())
 		}
 	}
-	return result, err
+	return result, nil
 }
 
 // describe returns the history's header.

@@ -19,6 +19,9 @@ import (
 // AssumedTimeout stands in for the time-out of a system that states none.
 const AssumedTimeout = 200 * time.Millisecond
 
+// LeastDeadline is splitvote.DefaultDeadline.
+const LeastDeadline = 10 * time.Second
+
 // Spec is a test with every choice made. splitvote.Test documents the fields that it shares.
 type Spec struct {
 	System     System
@@ -32,8 +35,15 @@ type Spec struct {
 	Checkers []func() checker.Checker
 	Seed     uint64
 
-	Calm, Deadline time.Duration
-	Survive        int
+	Calm time.Duration
+	// Deadline, if it is 0, is scaled to the system's pace.
+	Deadline time.Duration
+	Survive  int
+
+	// Observe has the sites counted, which takes the disk under test where the runtime has one.
+	Observe bool
+	// Eager has the history checked while the faults are still going on.
+	Eager bool
 
 	Out, Command string
 	Progress     io.Writer

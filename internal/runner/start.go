@@ -2,6 +2,7 @@ package runner
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"regexp"
 	"slices"
@@ -31,9 +32,12 @@ func (r *run) clientAddr(node, port string) string {
 
 // startServers returns once every node is ready.
 func (r *run) startServers(ctx context.Context) error {
-	if err := cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { return r.setUp(ctx, h) }); err != nil {
+	began := time.Now()
+	if err := cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { return r.setUpOnce(ctx, h) }); err != nil {
 		return err
 	}
+	r.observation.setup = time.Since(began)
+	defer func() { r.observation.start = time.Since(began) - r.observation.setup }()
 	ctx, cancel := context.WithTimeout(ctx, readyTimeout)
 	defer cancel()
 	return cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error {
@@ -49,7 +53,7 @@ func (r *run) startServers(ctx context.Context) error {
 			case exit != nil:
 				return fmt.Errorf("the server of %s stopped as it started (%s):\n%s", exit.Node, exit.Status, strings.Join(exit.Output, "\n"))
 			case err == nil:
-				return nil
+				return h.Agent().Ready()
 			case !ctxtime.Sleep(ctx, 10*time.Millisecond):
 				return fmt.Errorf("not ready: %w: %w", context.Cause(ctx), err)
 			}
@@ -57,9 +61,26 @@ func (r *run) startServers(ctx context.Context) error {
 	})
 }
 
-// setUp runs the server's set-up commands, and stops waiting when ctx ends. A command ends when the cluster is closed.
-func (r *run) setUp(ctx context.Context, h *cluster.Host) error {
-	for _, command := range r.System.Servers[h.Name].Setup(h.Wiring()) {
+// setUpOnce saves a host that is reused from running the same commands again: it gives it a copy of the disk that they left.
+func (r *run) setUpOnce(ctx context.Context, h *cluster.Host) error {
+	server := r.System.Servers[h.Name]
+	commands := server.Setup(h.Wiring())
+	if len(commands) == 0 || !r.onDisk || !r.runner.Reuse {
+		return r.execAll(ctx, h, commands)
+	}
+	key := fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%#v %q %q", commands, r.command(h.Wiring()).Env, server.User)))
+	if used, err := h.Agent().UseTemplate(key); used || err != nil {
+		return err
+	}
+	if err := r.execAll(ctx, h, commands); err != nil {
+		return err
+	}
+	return h.Agent().KeepTemplate(key)
+}
+
+// execAll runs set-up commands, and stops waiting when ctx ends. A command ends when the cluster is closed.
+func (r *run) execAll(ctx context.Context, h *cluster.Host, commands []agent.Command) error {
+	for _, command := range commands {
 		done := make(chan error, 1)
 		go func() {
 			_, err := h.Execute(command.Args, command.Stdin)

@@ -121,6 +121,7 @@ func missingShards(shards []*rundir.Result) (missing []int) {
 // adopt adds a shard's runs. Their files stay where they are.
 func (s *series) adopt(shard *rundir.Result) {
 	s.add(shard.Result)
+	s.coverage = mergeCoverage(s.coverage, shard.Coverage)
 	for _, run := range shard.Runs {
 		if link, err := filepath.Rel(s.dir, filepath.Join(shard.Dir, run.Report)); err == nil && run.Report != "" {
 			run.Report = filepath.ToSlash(link)

@@ -22,7 +22,7 @@ import (
 )
 
 // Trial makes one run, with its files in a directory.
-type Trial func(ctx context.Context, dir string) (*checker.Result, error)
+type Trial func(ctx context.Context, dir string) (*rundir.Result, error)
 
 // keptPerKind bounds the directories kept for one kind of failure.
 const keptPerKind = 5
@@ -31,7 +31,9 @@ const keptPerKind = 5
 type series struct {
 	dir      string
 	progress io.Writer
-	shard    *rundir.Shard // of a hunt
+	shard    *rundir.Shard    // of a hunt
+	search   *state           // of a hunt
+	coverage *report.Coverage // of a merge
 	began    time.Time
 	sum      checker.Result
 	runs     []report.Run
@@ -51,47 +53,53 @@ func Repeat(ctx context.Context, trial Trial, times int, out string, progress io
 		return nil, err
 	}
 	for i := range times {
-		if _, err := s.run(ctx, trial, fmt.Sprint("run-", i+1)); err != nil {
+		if ctx.Err() != nil {
+			return s.abandon(ctx, context.Cause(ctx))
+		}
+		dir, err := s.makeDir(fmt.Sprint("run-", i+1))
+		if err == nil {
+			var result *rundir.Result
+			result, err = trial(ctx, dir)
+			err = s.record(ctx, dir, "", result, err)
+		}
+		if err != nil {
 			return s.abandon(ctx, err)
 		}
 	}
 	return s.finish()
 }
 
-// run makes a trial in a directory of that name, which stays only if it shows something new.
-func (s *series) run(ctx context.Context, trial Trial, name string) (*checker.Result, error) {
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
-	}
-	dir, err := rundir.MakeAfter(filepath.Join(s.dir, name))
-	if err != nil {
-		return nil, err
-	}
-	result, err := trial(ctx, dir)
-	if err == nil && ctx.Err() != nil && result.Verdict != checker.Invalid {
+func (s *series) makeDir(name string) (string, error) {
+	return rundir.MakeAfter(filepath.Join(s.dir, name))
+}
+
+// record takes what a trial returned. Its directory stays only if it shows something new.
+func (s *series) record(ctx context.Context, dir, tactic string, stored *rundir.Result, err error) error {
+	if err == nil && ctx.Err() != nil && stored.Verdict != checker.Invalid {
 		err = ctx.Err()
 	}
 	if err != nil {
 		if ctx.Err() != nil {
 			_ = os.RemoveAll(dir) // half a run, cut short on purpose
 		}
-		return nil, err
+		return err
 	}
+	result := stored.Result
 	entry := report.Run{
 		Name: filepath.Base(dir), Verdict: result.Verdict, Kind: strings.Join(result.Broken(), ", "), Headline: result.Headline(),
-		System: result.Run.System, Model: result.Model, Stats: result.Stats, After: time.Since(s.began).Round(time.Millisecond),
+		System: result.Run.System, Model: result.Model, Tactic: tactic, Stats: result.Stats, After: time.Since(s.began).Round(time.Millisecond),
 	}
 	entry.Filesystem, entry.Needs = result.Run.Plan.Filesystem, result.NeedsFilesystem()
 	alike := slices.DeleteFunc(slices.Clone(s.runs), func(r report.Run) bool { return r.Verdict != entry.Verdict || r.Kind != entry.Kind })
 	if entry.Verdict != checker.Valid && len(alike) < keptPerKind {
 		entry.Report = entry.Name + "/" + rundir.ReportFile
 	} else if err := os.RemoveAll(dir); err != nil {
-		return nil, err
+		return err
 	}
 	s.runs = append(s.runs, entry)
 	s.add(result)
 	s.addNotes(entry.Name, result)
-	fmt.Fprintf(s.progress, "%5.0fs %-12s %s; %s: %d committed, %d faults: %s %s\n", entry.After.Seconds(), entry.Name, entry.System, entry.Model,
+	fmt.Fprintf(s.progress, "%5.0fs %-12s %s; %s: %d committed, %d faults: %s %s\n", entry.After.Seconds(), entry.Name, entry.System, strings.TrimSuffix(entry.Model+"; "+tactic, "; "),
 		entry.Stats.Committed, entry.Stats.Faults, entry.Verdict, entry.Kind)
 	if entry.Report != "" {
 		// If the process dies now, what it has found is on record.
@@ -99,8 +107,10 @@ func (s *series) run(ctx context.Context, trial Trial, name string) (*checker.Re
 		unfinished.sum.Doubts = []history.Doubt{{Reason: "the runs did not come to their end", Advice: "see why their process stopped"}}
 		unfinished.sum.Warnings = nil
 		_, err = unfinished.finish()
+	} else if s.search != nil {
+		err = s.search.save(s.dir)
 	}
-	return result, err
+	return err
 }
 
 // merge adds items to a list, joining those that are the same thing.
@@ -163,6 +173,10 @@ func (s *series) finish() (*rundir.Result, error) {
 		}
 	}
 	s.sum.Conclude()
-	result := &rundir.Result{Result: &s.sum, Dir: s.dir, Runs: s.runs, Shard: s.shard}
-	return result, result.SaveSeries()
+	result := &rundir.Result{Result: &s.sum, Dir: s.dir, Runs: s.runs, Shard: s.shard, Coverage: s.coverage}
+	if s.search == nil {
+		return result, result.SaveSeries()
+	}
+	result.Coverage = s.search.coverage()
+	return result, errors.Join(result.SaveSeries(), s.search.save(s.dir))
 }

@@ -63,6 +63,15 @@ func Text(r *rundir.Result) string {
 	if len(missed) > 0 {
 		line("never reached", strings.Join(missed, ", "))
 	}
+	if c := r.Coverage; c != nil {
+		if pace := c.Pace.String(); pace != "" {
+			line("pace", pace)
+		}
+		line("sites", c.String())
+		if names := neverStruck(c); names != "" {
+			line("never struck", names)
+		}
+	}
 	if r.Run != nil && len(r.Run.Abilities)+len(r.Run.Lacks) > 0 {
 		line("client", r.Run.DescribeClient())
 	}
@@ -85,6 +94,21 @@ func Text(r *rundir.Result) string {
 		line("report", r.Report)
 	}
 	return text.String()
+}
+
+// neverStruck names the first few sites that a hunt could have struck, and did not.
+func neverStruck(c *report.Coverage) string {
+	const shown = 3
+	var names []string
+	for _, s := range c.Sites {
+		if len(s.Strikes) > 0 && !s.Struck() {
+			names = append(names, fmt.Sprintf("%.60q while %s", s.Name, s.During))
+		}
+	}
+	if len(names) > shown {
+		names = append(names[:shown], fmt.Sprintf("and %d more", len(names)-shown))
+	}
+	return strings.Join(names, ", ")
 }
 
 // filesystemNeeded says which file system the failures of a series that followed a power loss need, or returns "".

@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
@@ -61,6 +62,7 @@ type Setup struct {
 	Disk    bool   // serve the data directory through FUSE
 	Ext4    bool   // the disk loses only what ext4 can
 	KeepOld bool   // the disk keeps earlier states of its files
+	Observe bool   // count the server's sites
 	DataDir string // the default is in the agent's directory
 	User    string // whom an agent that is root runs commands as: a name or a uid, and perhaps ":" and a group
 }
@@ -82,13 +84,23 @@ type Command struct {
 	Args      []string
 	Env       []string
 	ClockHook bool
+	Restart   bool   // the server has run on this host before
 	Stdin     string // of a command that is executed, and not served
 }
 
-// Output is a piece of what the server printed, in whole lines, or its end.
+// Output is one of: a piece of what the server printed, in whole lines; its end; an assertion of its own; or its sites so far.
 type Output struct {
-	Text []byte
-	Exit *Exit
+	Text      []byte
+	Exit      *Exit
+	Assertion *Assertion
+	Sightings []site.Sighting
+}
+
+// Assertion is a check in the server's own code, made with one of Antithesis's SDKs.
+type Assertion struct {
+	Message, Where, Details string
+	Broken                  bool
+	Provoked                bool // as in Exit
 }
 
 // Exit is the end of a server that nobody told to stop.
@@ -107,8 +119,10 @@ type Trap struct {
 	// Before or After is an operation on one of Paths.
 	Before, After rule.DiskOp
 	Paths         rule.Paths
-	Output        string // a line matches this regular expression
-	Skip          int    // so many occurrences pass first
+	Output        string     // a line matches this regular expression
+	Site          string     // this site is seen
+	During        site.Stage // only in this stage
+	Skip          int        // so many occurrences pass first
 	Within        time.Duration
 }
 

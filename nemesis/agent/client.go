@@ -82,6 +82,17 @@ func (c *Client) Prepare(setup Setup) (Prepared, error) {
 // Start starts or resumes the server, and reports whether it is a new process.
 func (c *Client) Start(cmd Command) (started bool, err error) { return call[bool](c, "Start", cmd, 0) }
 
+// Ready says that the server's client has found it ready.
+func (c *Client) Ready() error { return order(c, "Ready", None{}) }
+
+// KeepTemplate keeps a copy of the disk under a key, in place of any other, for as long as the host lasts.
+func (c *Client) KeepTemplate(key string) error { return order(c, "KeepTemplate", key) }
+
+// UseTemplate makes the disk, which must be new, the same as that copy. It reports whether there is one.
+func (c *Client) UseTemplate(key string) (used bool, err error) {
+	return call[bool](c, "UseTemplate", key, 0)
+}
+
 // Execute runs a command to its end, and returns what it printed.
 func (c *Client) Execute(cmd Command) (string, error) {
 	return call[string](c, "Execute", cmd, executeTimeout)

@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
 	"github.com/splitvote/splitvote/nemesis/agent/internal/firewall"
 	"github.com/splitvote/splitvote/nemesis/agent/internal/relay"
@@ -21,22 +22,24 @@ import (
 
 // What an agent keeps in its directory.
 const (
-	dataDir   = "data"
-	storeDir  = "store"
-	clockFile = "clock"
+	dataDir        = "data"
+	storeDir       = "store"
+	clockFile      = "clock"
+	assertionsFile = "assertions"
+	templateDir    = "template"
 )
 
 // host is everything that one agent looks after.
 type host struct {
-	ctx    context.Context
-	dir    string
-	setup  Setup
-	output *output
-	traps  traps
-	relay  *relay.Relay
-	disk   *disk.Disk // nil unless asked for
-	prober *prober
-	user   *syscall.Credential // nil is the agent's own
+	ctx      context.Context
+	dir      string
+	setup    Setup
+	output   *output
+	observer observer
+	relay    *relay.Relay
+	disk     *disk.Disk // nil unless asked for
+	prober   *prober
+	user     *syscall.Credential // nil is the agent's own
 
 	life    sync.Mutex // one change to the server at a time
 	process atomic.Pointer[process]
@@ -49,8 +52,8 @@ type host struct {
 
 func newHost(ctx context.Context, dir string) *host {
 	h := &host{ctx: ctx, dir: dir, output: newOutput(ctx), skew: skew{path: filepath.Join(dir, clockFile)}}
-	h.traps.freeze = func() { h.process.Load().signal(syscall.SIGSTOP) }
-	h.traps.thaw = func(died bool) {
+	h.observer.freeze = func() { h.process.Load().signal(syscall.SIGSTOP) }
+	h.observer.thaw = func(died bool) {
 		h.relay.OpenGate(died)
 		if p := h.process.Load(); p.alive() && !p.paused.Load() {
 			p.signal(syscall.SIGCONT)
@@ -70,7 +73,8 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 	if err := errors.Join(os.MkdirAll(h.dir, 0o711), os.MkdirAll(filepath.Dir(prepared.DataDir), 0o755), os.MkdirAll(prepared.DataDir, 0o700)); err != nil {
 		return prepared, err
 	}
-	h.relay = relay.New(h.ctx, setup.Name, setup.Framing, setup.Seed, h.traps.sending)
+	h.observer.prepare(setup.Observe, setup.Framing)
+	h.relay = relay.New(h.ctx, setup.Name, setup.Framing, setup.Seed, h.observer.sending)
 	for _, route := range setup.Routes {
 		addr, err := h.relay.Route(route.Link, route.Listen, route.Target)
 		if err != nil {
@@ -88,7 +92,7 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 	}
 	if setup.Disk {
 		h.disk, err = disk.Mount(filepath.Join(h.dir, storeDir), prepared.DataDir, disk.Options{
-			Ext4: setup.Ext4, KeepOld: setup.KeepOld, Watching: h.traps.watching, Event: h.traps.onDisk,
+			Ext4: setup.Ext4, KeepOld: setup.KeepOld, Watching: h.observer.watching, Event: h.observer.onDisk,
 			Failing: func() {
 				if p := h.process.Load(); p != nil {
 					p.provoked.Store(true)
@@ -103,11 +107,11 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 }
 
 // start leaves the server running and not paused. One that was provoked is
-// replaced, so that no excuse outlives its fault.
+// replaced, so that no excuse outlives its fault; and so is one that was told to stop.
 func (h *host) start(cmd Command) (started bool, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
-	if p := h.process.Load(); p.alive() && !p.provoked.Load() {
+	if p := h.process.Load(); p.alive() && !p.provoked.Load() && !p.expected.Load() {
 		p.paused.Store(false)
 		p.signal(syscall.SIGCONT)
 		if resumed, err := p.awaitStopped(false); resumed || err != nil {
@@ -125,9 +129,18 @@ func (h *host) start(cmd Command) (started bool, err error) {
 			return false, err
 		}
 	}
-	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Damaged(), h.output, &h.traps)
+	assertions, err := newAssertionFile(filepath.Join(h.dir, assertionsFile), h.user)
+	if err != nil {
+		return false, err
+	}
+	cmd.Env = append([]string{assertionsVariable + "=" + assertions.file.Name()}, cmd.Env...)
+	h.observer.started(cmd.Restart)
+	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Damaged(), h.output, &h.observer, assertions)
+	if err != nil {
+		return false, errors.Join(err, assertions.file.Close())
+	}
 	h.process.Store(p)
-	return err == nil, err
+	return true, nil
 }
 
 func (h *host) kill() (wasAlive bool, err error) {
@@ -146,18 +159,19 @@ func (h *host) killLocked() (wasAlive bool, err error) {
 		p.signal(syscall.SIGKILL)
 	}
 	h.unblock(true)
+	defer h.observer.enter("")
 	return wasAlive, p.awaitGone(signalTimeout)
 }
 
 // unblock frees a signalled server from the fsync that it may be held in.
 func (h *host) unblock(died bool) {
-	h.traps.signalled(died)
+	h.observer.signalled(died)
 	if h.disk != nil {
 		h.disk.Interrupt(died)
 	}
 }
 
-// stop asks the server to end, and kills it after the grace.
+// stop asks the server to end, and kills it after the grace. If a trap freezes it on its way, the rest is up to that trap's fault.
 func (h *host) stop(grace time.Duration) (wasAlive bool, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
@@ -166,12 +180,16 @@ func (h *host) stop(grace time.Duration) (wasAlive bool, err error) {
 		return false, nil
 	}
 	p.expected.Store(true)
+	h.observer.enter(site.Stopping)
 	_ = syscall.Kill(p.pid, syscall.SIGTERM) // to the server alone: its children are its own business
-	h.traps.signalled(false)
+	h.observer.signalled(false)
 	p.signal(syscall.SIGCONT)
-	if p.awaitGone(grace) != nil {
-		_, err = h.killLocked()
+	for began := time.Now(); p.awaitGone(5*time.Millisecond) != nil && time.Since(began) < grace; {
+		if h.observer.holding() {
+			return true, nil
+		}
 	}
+	_, err = h.killLocked()
 	return true, err
 }
 
@@ -236,6 +254,9 @@ func (h *host) apply(rules []rule.Rule) (rule.Hits, error) {
 func (h *host) park() error {
 	if _, err := h.kill(); err != nil {
 		return err
+	}
+	if sightings := h.observer.tally.Take(h.setup.Name); len(sightings) > 0 {
+		h.output.put(Output{Sightings: sightings})
 	}
 	h.output.drain()
 	if h.disk != nil {

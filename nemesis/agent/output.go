@@ -73,8 +73,8 @@ func (o *output) drain() {
 	o.await(func() bool { return o.idle && len(o.pieces) == 0 })
 }
 
-// copyLines takes whole lines from r until it ends, and shows them to the traps first.
-func (o *output) copyLines(r io.Reader, traps *traps, dead <-chan struct{}) {
+// copyLines takes whole lines from r until it ends, and shows them to the observer first.
+func (o *output) copyLines(r io.Reader, observer *observer, dead <-chan struct{}) {
 	var buffer []byte
 	for {
 		buffer = slices.Grow(buffer, readSize)
@@ -90,14 +90,14 @@ func (o *output) copyLines(r io.Reader, traps *traps, dead <-chan struct{}) {
 			whole = len(buffer)
 		}
 		if whole > 0 {
-			traps.printed(buffer[:whole])
+			observer.printed(buffer[:whole])
 			o.put(Output{Text: bytes.Clone(buffer[:whole])})
 			buffer = buffer[:copy(buffer, buffer[whole:])]
 		}
 		if err != nil {
 			return
 		}
-		if n < readSize/16 && traps.armed.Load() == 0 {
+		if n < readSize/16 && !observer.eager() {
 			select {
 			case <-time.After(gathering):
 			case <-dead:

@@ -27,7 +27,7 @@ type process struct {
 	gone     chan struct{} // dead, and its output is in
 }
 
-func startProcess(cmd *exec.Cmd, provoked bool, out *output, traps *traps) (*process, error) {
+func startProcess(cmd *exec.Cmd, provoked bool, out *output, observer *observer, assertions *assertionFile) (*process, error) {
 	stdout, stdoutEnd, err := quietPipe()
 	if err != nil {
 		return nil, err
@@ -48,10 +48,14 @@ func startProcess(cmd *exec.Cmd, provoked bool, out *output, traps *traps) (*pro
 	}
 	p := &process{pid: cmd.Process.Pid, dead: make(chan struct{}), gone: make(chan struct{})}
 	p.provoked.Store(provoked)
-	copied := make(chan struct{}, 2)
+	copied := make(chan struct{}, 3)
+	go func() {
+		assertions.follow(p, observer, out)
+		copied <- struct{}{}
+	}()
 	for _, pipe := range []*os.File{stdout, stderr} {
 		go func() {
-			out.copyLines(pipe, traps, p.dead)
+			out.copyLines(pipe, observer, p.dead)
 			_ = pipe.Close()
 			copied <- struct{}{}
 		}()

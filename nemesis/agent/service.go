@@ -2,6 +2,7 @@ package agent
 
 import (
 	"errors"
+	"path/filepath"
 	"sync/atomic"
 	"time"
 
@@ -76,12 +77,12 @@ func (s *service) CollectProbes(probe Probe, heard *[]string) error {
 }
 
 func (s *service) Await(trap Trap, sprang *bool) (err error) {
-	*sprang, err = s.h.traps.await(trap)
+	*sprang, err = s.h.observer.await(trap)
 	return err
 }
 
 func (s *service) Release(fault int, _ *None) error {
-	s.h.traps.release(fault)
+	s.h.observer.release(fault)
 	return nil
 }
 
@@ -107,4 +108,20 @@ func (s *service) Data(limit int64, files *[]File) (err error) {
 func (s *service) Output(_ None, pieces *[]Output) error {
 	*pieces = s.h.output.take()
 	return nil
+}
+
+func (s *service) Ready(_ None, _ *None) error {
+	s.h.observer.ready()
+	return nil
+}
+
+func (s *service) KeepTemplate(key string, _ *None) error {
+	return s.h.whileDead(func(d *disk.Disk) error { return d.KeepTemplate(filepath.Join(s.h.dir, templateDir), key) })
+}
+
+func (s *service) UseTemplate(key string, used *bool) error {
+	return s.h.whileDead(func(d *disk.Disk) (err error) {
+		*used, err = d.UseTemplate(filepath.Join(s.h.dir, templateDir), key)
+		return err
+	})
 }

@@ -1,14 +1,13 @@
 package agent
 
 import (
-	"bytes"
 	"regexp"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/splitvote/splitvote/nemesis/agent/internal/disk"
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
@@ -20,7 +19,10 @@ type traps struct {
 	freeze func()
 	thaw   func(died bool)
 
-	armed  atomic.Int32 // lets the hot paths skip the lock
+	// These let the hot paths skip the lock: how many traps are armed, and whether one waits for a line.
+	armed    atomic.Int32
+	onOutput atomic.Bool
+
 	mu     sync.Mutex
 	list   []*trap
 	sprung *trap
@@ -47,7 +49,7 @@ func (ts *traps) await(spec Trap) (sprang bool, err error) {
 	}
 	ts.mu.Lock()
 	ts.list = append(ts.list, t)
-	ts.armed.Add(1)
+	ts.recount()
 	ts.mu.Unlock()
 	select {
 	case <-t.fired:
@@ -67,7 +69,15 @@ func (ts *traps) await(spec Trap) (sprang bool, err error) {
 
 func (ts *traps) disarm(t *trap) {
 	ts.list = slices.DeleteFunc(ts.list, func(other *trap) bool { return other == t })
+	ts.recount()
+}
+
+func (ts *traps) recount() {
 	ts.armed.Store(int32(len(ts.list)))
+	ts.onOutput.Store(slices.ContainsFunc(ts.list, func(t *trap) bool {
+		kind, _ := site.Parse(t.Site)
+		return t.pattern != nil || kind == site.Log
+	}))
 }
 
 // spring tells the traps of an event, and returns the one that it sprang.
@@ -93,35 +103,11 @@ func (ts *traps) spring(matches func(*trap) bool) *trap {
 	return nil
 }
 
-func (ts *traps) sending(messageType byte) bool {
-	return ts.spring(func(t *trap) bool { return slices.Contains(t.Sent, messageType) }) != nil
-}
-
-func (ts *traps) printed(lines []byte) {
-	if ts.armed.Load() == 0 {
-		return
-	}
-	for line := range bytes.Lines(lines) {
-		ts.spring(func(t *trap) bool { return t.pattern != nil && t.pattern.Match(bytes.TrimSuffix(line, []byte("\n"))) })
-	}
-}
-
-func (ts *traps) watching() bool { return ts.armed.Load() > 0 }
-
-// onDisk holds an operation that springs a trap, and reports whether the server is still alive.
-func (ts *traps) onDisk(event disk.Event) bool {
-	t := ts.spring(func(t *trap) bool {
-		awaited := t.Before
-		if event.After {
-			awaited = t.After
-		}
-		return awaited == event.Op && slices.ContainsFunc(event.Paths, t.Paths.Match)
-	})
-	if t == nil {
-		return true
-	}
-	<-t.released
-	return !t.died
+// holding reports whether a trap has frozen the server.
+func (ts *traps) holding() bool {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	return ts.sprung != nil
 }
 
 // release ends the fault's trap, sprung or not.

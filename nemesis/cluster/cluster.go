@@ -47,11 +47,11 @@ type Wiring struct {
 // Config describes a cluster.
 type Config struct {
 	agent.Order
-	Seed          uint64
-	Relay         bool // the servers reach each other through the relays
-	Ext4, KeepOld bool // as in agent.Setup
-	Framing       *rule.Framing
-	Command       func(Wiring) agent.Command
+	Seed                   uint64
+	Relay                  bool // the servers reach each other through the relays
+	Ext4, KeepOld, Observe bool // as in agent.Setup
+	Framing                *rule.Framing
+	Command                func(Wiring) agent.Command
 	// Users has, by node, whom a server runs as if not its image's user.
 	Users map[string]string
 
@@ -123,7 +123,7 @@ func (c *Cluster) Close() {
 }
 
 func (c *Cluster) setupFor(h *Host) agent.Setup {
-	setup := agent.Setup{Name: h.Name, Seed: c.cfg.Seed + uint64(h.Index), Framing: c.cfg.Framing, Disk: c.cfg.Disk, Ext4: c.cfg.Ext4, KeepOld: c.cfg.KeepOld}
+	setup := agent.Setup{Name: h.Name, Seed: c.cfg.Seed + uint64(h.Index), Framing: c.cfg.Framing, Disk: c.cfg.Disk, Ext4: c.cfg.Ext4, KeepOld: c.cfg.KeepOld, Observe: c.cfg.Observe}
 	setup.DataDir, setup.User = h.site.DataDir, cmp.Or(c.cfg.Users[h.Name], h.site.User)
 	if c.Firewalled() {
 		setup.Peers = map[string]netip.Addr{}

@@ -19,6 +19,7 @@ type Host struct {
 
 	cluster *Cluster
 	site    agent.Site
+	hasRun  atomic.Bool // its server
 
 	mu      sync.Mutex
 	session *session
@@ -111,7 +112,9 @@ func (h *Host) Execute(args []string, stdin string) (string, error) {
 // StartServer starts or resumes the server, and reports whether it is a new process.
 func (h *Host) StartServer() (started bool, err error) {
 	s := h.current()
-	return s.agent.Start(s.command)
+	command := s.command
+	command.Restart = h.hasRun.Swap(true)
+	return s.agent.Start(command)
 }
 
 // Park readies the host for the end of its container.

@@ -108,8 +108,8 @@ func (c *Checker) rmNamed(name []byte) int32 {
 
 func (c *Checker) note(id int32, o observation) {
 	t := c.txns.At(id)
-	if o.state != history.None && c.degraded.has(o.begin) { // forgotten means finished, and so counts
-		c.progress.degradedRead = true
+	if o.state != history.None {
+		c.countRead(o.begin)
 	}
 	if t.reissued || o.state == history.Forgotten {
 		return

@@ -178,7 +178,7 @@ func (c *Checker) status(op *history.Op) error {
 		case isState && batched && op.Type == history.OK: // forgotten ones are many, and show only that they finished
 			for more := in.Array(); more; more = in.MoreItems() {
 				in.Skip()
-				c.progress.degradedRead = c.progress.degradedRead || c.degraded.has(read.begin)
+				c.countRead(read.begin)
 			}
 		default:
 			in.Skip()

@@ -59,6 +59,11 @@ func (c *Checker) countTry(t *txn, invoked int32, committed bool, cause string) 
 	}
 }
 
+// countRead notes that a read that began at an index showed a state. Forgotten means finished, and so counts.
+func (c *Checker) countRead(begin int32) {
+	c.progress.degradedRead = c.progress.degradedRead || c.degraded.has(begin)
+}
+
 // killTime is the start of the degraded phase, in which the coordinators may still be alive.
 const killTime = 200 * time.Millisecond
 

@@ -38,6 +38,9 @@ const (
 	ClockOffset // Nodes, Delay: while the rule lasts
 	ClockJump   // Nodes, Delay: for good
 	ClockRate   // Nodes, Rate
+
+	DropReply   // Links, Chance for each read from the end that was dialled: the connection is reset in its place
+	LateRequest // Links, Chance for each read from the end that dialled; Delay: how long after that end gave up it goes on
 )
 
 // Severs reports whether the action is a partition.

@@ -17,6 +17,7 @@ const maxAside = 8 << 20
 // Relay.mu guards it.
 type lane struct {
 	link      rule.Link
+	replies   bool // it leads back to the end that dialled
 	rules     []*rule.Rule
 	busyUntil time.Time
 	current   *pipe

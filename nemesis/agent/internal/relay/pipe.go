@@ -8,6 +8,7 @@ import (
 	"math"
 	"net"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
@@ -31,6 +32,10 @@ type pipe struct {
 	queue chan unit
 	late  chan struct{} // the lane has late messages
 	muted bool
+
+	twin      *pipe         // the other direction
+	abandoned chan struct{} // closed when the sender has closed its end
+	holding   atomic.Bool   // a late request is, or was until its sender gave up
 }
 
 // unit is bytes on their way: whole messages, if the framing is known.
@@ -57,7 +62,7 @@ func (p *pipe) run(from, to *net.TCPConn) {
 		case <-p.alive.Done():
 			return
 		}
-		if !p.awaitPassage(u) {
+		if !p.awaitPassage(u) || u.data != nil && !p.delivers() {
 			p.sever()
 			return
 		}
@@ -66,7 +71,8 @@ func (p *pipe) run(from, to *net.TCPConn) {
 			_ = to.CloseWrite()
 			return
 		}
-		if _, err := to.Write(u.data); err != nil {
+		// A late request must outlive the end that sent it.
+		if _, err := to.Write(u.data); err != nil && !p.twin.holding.Load() {
 			p.sever()
 			return
 		}
@@ -91,6 +97,7 @@ func (p *pipe) read(from *net.TCPConn) {
 		}
 		if err != nil {
 			// A reset travels like the end of the stream: behind the data, and not across a cut.
+			close(p.abandoned)
 			p.put(unit{})
 			if !errors.Is(err, io.EOF) {
 				time.AfterFunc(10*time.Second, p.sever)

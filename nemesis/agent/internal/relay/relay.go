@@ -53,7 +53,7 @@ func (r *Relay) Route(link rule.Link, listen, target string) (addr string, err e
 		return "", err
 	}
 	context.AfterFunc(r.ctx, func() { _ = listener.Close() })
-	forward, back := &lane{link: link}, &lane{link: rule.Link{From: link.To, To: link.From}}
+	forward, back := &lane{link: link}, &lane{link: rule.Link{From: link.To, To: link.From}, replies: true}
 	r.mu.Lock()
 	r.lanes = append(r.lanes, forward, back)
 	r.mu.Unlock()
@@ -87,6 +87,7 @@ func (r *Relay) join(caller *net.TCPConn, target string, forward, back *lane) {
 	ctx, sever := context.WithCancel(r.ctx)
 	defer sever()
 	out, in := r.newPipe(ctx, sever, forward), r.newPipe(ctx, sever, back)
+	out.twin, in.twin = in, out
 	defer r.retire(out, in)
 	if !out.awaitPassage(unit{exempt: true}) || ctx.Err() != nil {
 		abort(caller)
@@ -161,7 +162,7 @@ func (r *Relay) announce() {
 }
 
 func (r *Relay) newPipe(ctx context.Context, sever context.CancelFunc, l *lane) *pipe {
-	p := &pipe{Relay: r, alive: ctx, sever: sever, lane: l, queue: make(chan unit, queueLength), late: make(chan struct{}, 1)}
+	p := &pipe{Relay: r, alive: ctx, sever: sever, lane: l, queue: make(chan unit, queueLength), late: make(chan struct{}, 1), abandoned: make(chan struct{})}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.pipes[p] = struct{}{}

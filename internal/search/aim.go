@@ -1,0 +1,164 @@
+package search
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/checker/overview"
+	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/nemesis"
+)
+
+// column is a fault that can be aimed at a site.
+type column struct {
+	name  string
+	fault nemesis.Fault
+	// fits, if set, limits it to some sites.
+	fits func(r *row) bool
+}
+
+func serving(r *row) bool { return r.During == string(site.Serving) }
+
+func atOperation(ops ...string) func(*row) bool {
+	return func(r *row) bool {
+		op, _, _ := strings.Cut(r.Name, " ")
+		return slices.Contains(ops, op) && r.During != string(site.Stopping)
+	}
+}
+
+// columns is in the order in which a site gets them.
+var columns = []column{
+	{name: "power-loss", fault: nemesis.Fault{Kind: nemesis.PowerLoss}},
+	{name: "kill", fault: nemesis.Fault{Kind: nemesis.Kill}},
+	{name: "power-loss/torn", fault: nemesis.Fault{Kind: nemesis.PowerLoss, Torn: true}},
+	{"fsync-error", nemesis.Fault{Kind: nemesis.FsyncError}, atOperation("sync")},
+	{"disk-full", nemesis.Fault{Kind: nemesis.DiskFull}, atOperation("write", "create")},
+	{"partition", nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Isolate}, serving},
+	{"pause", nemesis.Fault{Kind: nemesis.Pause}, serving},
+}
+
+func columnNamed(name string) *column {
+	if i := slices.IndexFunc(columns, func(c column) bool { return c.name == name }); i >= 0 {
+		return &columns[i]
+	}
+	return nil
+}
+
+// at returns the column's fault, waiting for a row's site.
+func (c *column) at(r *row) nemesis.Fault {
+	f := c.fault
+	f.When = &nemesis.Trigger{Site: r.Name, During: nemesis.Stage(r.During)}
+	return f
+}
+
+// open gives a row a cell for each fault that the target takes there. A first start gets none: the server has promised nothing yet.
+func (r *row) open(target *nemesis.Target) {
+	for _, c := range columns {
+		known := slices.ContainsFunc(r.Strikes, func(k report.Strike) bool { return k.Fault == c.name })
+		if !known && r.During != string(site.Starting) && (c.fits == nil || c.fits(r)) && target.Takes(c.at(r)) {
+			r.Strikes = append(r.Strikes, report.Strike{Fault: c.name})
+		}
+	}
+}
+
+// aim is a strike that has been planned.
+type aim struct {
+	row   *row
+	fault string
+}
+
+// handicap has the kinds of site at which a crash is likeliest to do harm go first.
+var handicap = map[site.Kind]float64{site.Disk: 0.1, site.Send: 0.1, site.Log: 0.3, site.Error: 0.6}
+
+// wanted returns the rows that have cells, in the order in which they are to be struck: the least
+// tried and the rarest first, and before all those each kind of file that is changed and was never struck.
+func (t table) wanted(runs int) []*row {
+	struckFiles := map[site.Site]bool{}
+	for _, r := range t {
+		if file := (site.Site{Name: r.changes(), During: site.Stage(r.During)}); r.Struck() {
+			struckFiles[file] = true
+		}
+	}
+	cost := map[*row]float64{}
+	for _, r := range t {
+		c := handicap[r.kind()] + 0.5*float64(r.Runs)/float64(runs)
+		for _, k := range r.Strikes {
+			c += float64(k.Aimed+k.Struck) / 2 // a miss counts half
+		}
+		if file := (site.Site{Name: r.changes(), During: site.Stage(r.During)}); file.Name != "" && !struckFiles[file] {
+			c -= 2
+		}
+		cost[r] = c
+	}
+	rows := slices.DeleteFunc(slices.Clone(t), func(r *row) bool { return len(r.Strikes) == 0 || len(r.Nodes) == 0 })
+	slices.SortStableFunc(rows, func(a, b *row) int { return cmp.Or(cmp.Compare(cost[a], cost[b]), a.Count-b.Count) })
+	return rows
+}
+
+// common reports whether any run is likely to show the site.
+func (r *row) common(runs int) bool { return 2*r.Runs > runs }
+
+// mostWanted returns the recipe of the run that showed the next site to strike, if that takes such a run.
+func (t table) mostWanted(runs int) (_ recipe, rare bool) {
+	if rows := t.wanted(runs); len(rows) > 0 && !rows[0].common(runs) {
+		return rows[0].Recipe, true
+	}
+	return recipe{}, false
+}
+
+// aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time to recover from.
+func (t table) aim(random *rand.Rand, faults *nemesis.Improvisation, from recipe, runs int) (strikes []nemesis.Strike, aims []aim) {
+	const fewest, most = 4, 12
+	room := min(max(int(2*faults.Length/(faults.Recovery+faults.Unit)), fewest), most)
+	for _, r := range t.wanted(runs) {
+		nodes := slices.DeleteFunc(slices.Clone(r.Nodes), func(node string) bool { return !slices.Contains(faults.Target.Nodes, node) })
+		cell := r.leastTried(&faults.Target)
+		if len(strikes) == room || len(nodes) == 0 || cell == nil || !r.common(runs) && r.Recipe.Tactic != from.Tactic {
+			continue
+		}
+		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || !r.common(runs)}
+		strike.Nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
+		if crashes := strike.Kind == nemesis.Kill || strike.Kind == nemesis.PowerLoss; crashes && r.kind() == site.Disk && random.IntN(2) == 0 {
+			strike.When.Site = site.After + r.Name
+		}
+		if r.Struck() && r.Most > 1 && (strike.Rare || !serving(r)) { // not always the first of a burst
+			strike.When.Skip = random.IntN(1 + random.IntN(r.Most))
+		}
+		cell.Aimed++
+		strikes, aims = append(strikes, strike), append(aims, aim{r, cell.Fault})
+	}
+	return strikes, aims
+}
+
+func (r *row) leastTried(target *nemesis.Target) (cell *report.Strike) {
+	kind, subject := site.Parse(r.Name)
+	for i := range r.Strikes {
+		k, c := &r.Strikes[i], columnNamed(r.Strikes[i].Fault)
+		if c != nil && target.Takes(c.at(r)) && (cell == nil || k.Aimed+k.Struck < cell.Aimed+cell.Struck) {
+			cell = k
+		}
+	}
+	if kind == site.Send && !slices.Contains(target.MessageTypes, subject) {
+		return nil
+	}
+	return cell
+}
+
+// score counts the aims whose faults took effect. No two of one run's have the same site.
+func score(aims []aim, plan *nemesis.Plan, faults []overview.Fault) {
+	for _, f := range faults {
+		if plan == nil || f.ID < 1 || f.ID > len(plan.Faults) || f.Effect != history.EffectConfirmed || plan.Faults[f.ID-1].When == nil {
+			continue
+		}
+		when := plan.Faults[f.ID-1].When
+		for _, a := range aims {
+			if a.row.Name == strings.TrimPrefix(when.Site, site.After) && a.row.During == string(when.During) {
+				a.row.Strikes[slices.IndexFunc(a.row.Strikes, func(k report.Strike) bool { return k.Fault == a.fault })].Struck++
+			}
+		}
+	}
+}

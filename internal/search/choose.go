@@ -1,0 +1,170 @@
+package search
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/splitvote/splitvote/nemesis"
+)
+
+// recipe is all that a hunt needs to make up a run like an earlier one.
+type recipe struct {
+	// Shape seeds the system and its load, and Faults the tactic's choices.
+	Shape  uint64         `json:"shape"`
+	Faults uint64         `json:"faults"`
+	Tactic nemesis.Tactic `json:"tactic"`
+	Load   load           `json:"load,omitempty"`
+}
+
+// load is how many of the test's clients a run has.
+type load string
+
+const (
+	full   load = ""
+	light  load = "light"  // few enough for a restart to fit within a transaction
+	sparse load = "sparse" // one or two, so that no later transaction covers up what one left undone
+)
+
+// turn is a place in the rotation.
+type turn struct {
+	tactic nemesis.Tactic
+	load   load
+	aimed  bool // it has strikes too
+}
+
+// These stand for the recipe of an earlier run: the one that showed the site that is most worth a strike, or one that reached what few have.
+const revisit, vary nemesis.Tactic = "revisit", "vary"
+
+// rotation is not drawn, so that a short hunt has had everything. A tactic that does not suit the system gives its turn to revisit.
+var rotation = []turn{
+	{tactic: nemesis.Strand}, {tactic: nemesis.Storm}, {tactic: nemesis.Mix, aimed: true}, {tactic: nemesis.Restarts, load: light},
+	{tactic: nemesis.Strand, aimed: true}, {tactic: nemesis.Storm}, {tactic: revisit, aimed: true}, {tactic: nemesis.Outage},
+	{tactic: nemesis.Requests}, {tactic: nemesis.Survey}, {tactic: nemesis.Quiet, load: sparse, aimed: true}, {tactic: nemesis.Mix},
+	{tactic: nemesis.Fill, aimed: true}, {tactic: nemesis.Storm}, {tactic: nemesis.Restarts, load: light}, {tactic: vary, aimed: true},
+	{tactic: nemesis.Mix, load: sparse},
+}
+
+const (
+	// A hunt that is told no file system takes posix for the last part in so many of its
+	// budget. What posix alone can lose is seldom lost in practice, and would hide the rest.
+	posixPart = 5
+	// eagerRuns are checked as they go. Most bugs show in the first runs, and later the checking would only slow the hunt.
+	eagerRuns = 6
+)
+
+// prepare makes every choice for the next run.
+func (h *hunt) prepare(job int) (_ *attempt, err error) {
+	seed := h.state.Seed
+	random := rand.New(rand.NewPCG(seed, 0x4a17))
+	// Each shard begins elsewhere in the rotation.
+	place := rotation[(h.state.Begun+h.Shard*h.Jobs)%len(rotation)]
+	a := &attempt{Choice: Choice{Job: job, Filesystem: nemesis.Ext4, Eager: h.begun < eagerRuns}}
+	if time.Until(h.deadline) <= h.Budget/posixPart {
+		a.Filesystem = nemesis.Posix
+	}
+	variant, err := h.chooseRecipe(a, &place, random, seed)
+	if err != nil {
+		return nil, err
+	}
+	faults := h.improvisation(a, &variant)
+	a.Calm, a.Time, a.target = faults.Unit, faults.Length, variant.Target
+	if variant.Scheduled {
+		a.Tactic, a.Load = "", full
+	} else {
+		if place.aimed {
+			faults.Strikes, a.aims = h.state.Table.aim(random, &faults, a.recipe, h.state.Runs)
+		}
+		if a.Plan, err = faults.Plan(rand.New(rand.NewPCG(a.Faults, 0)), seed); err != nil {
+			return nil, fmt.Errorf("make up the faults: %w", err)
+		}
+		h.lighten(a, &variant, random)
+	}
+	h.covering.use(a.Tactic, variant.Traits)
+	h.state.Turns[a.Tactic]++
+	h.begun, h.state.Begun, h.state.Seed = h.begun+1, h.state.Begun+1, seed+uint64(h.Shards)
+	a.trial = variant.Trial(a.Choice)
+	a.dir, err = h.makeDir(fmt.Sprint("seed-", seed))
+	return a, err
+}
+
+// chooseRecipe fills in the attempt's, and returns its variant.
+func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uint64) (variant Variant, err error) {
+	if err := h.covering.explore(random, func(shape uint64) (Variant, error) { return h.Vary(shape, seed) }); err != nil {
+		return variant, err
+	}
+	fresh := func(tactic nemesis.Tactic) recipe {
+		return recipe{h.covering.choose(tactic), random.Uint64(), tactic, place.load}
+	}
+	suits := func(r recipe) bool {
+		if variant, err = h.Vary(r.Shape, seed); err == nil {
+			a.recipe = r
+		}
+		return err != nil || (&nemesis.Improvisation{Target: variant.Target}).Suits(r.Tactic)
+	}
+	if place.tactic == vary {
+		if earlier, found := h.steering.pick(random); found && suits(earlier) {
+			return variant, err
+		}
+	} else if place.tactic != revisit && suits(fresh(place.tactic)) {
+		return variant, err
+	}
+	place.aimed = true
+	if earlier, rare := h.state.Table.mostWanted(h.state.Runs); rare && suits(earlier) {
+		return variant, err
+	}
+	// With no site known yet, the run gets a mix.
+	suits(fresh(nemesis.Quiet))
+	return variant, err
+}
+
+// improvisation scales a run's faults to the system's pace.
+func (h *hunt) improvisation(a *attempt, variant *Variant) nemesis.Improvisation {
+	pace := h.state.pace()
+	i := nemesis.Improvisation{
+		Target: variant.Target, Tactic: a.Tactic, Turn: h.state.Turns[a.Tactic], Survive: variant.Survive, Paths: h.state.Table.paths(),
+		Unit: unitOf(variant, pace), Recovery: pace.Recovery.Round(time.Millisecond), Patience: variant.Patience,
+	}
+	i.Target.Filesystem = cmp.Or(i.Target.Filesystem, a.Filesystem)
+	i.Length = lengthOf(i.Unit, pace)
+	if !variant.Scheduled && (a.Tactic == nemesis.Outage || a.Tactic == nemesis.Fill) {
+		// No run is to take a large part of the budget, or to go on long after it.
+		i.Stretch = max(i.Length*2/3, min(i.Length*2/3<<h.state.Doublings, h.Budget/8, time.Until(h.deadline))).Round(time.Millisecond)
+		i.Length = i.Stretch + i.Length/2
+	}
+	if variant.Time > 0 {
+		i.Length, i.Stretch = variant.Time, variant.Time*2/3
+	}
+	return i
+}
+
+// lighten caps the run's load, as its recipe says.
+func (h *hunt) lighten(a *attempt, variant *Variant, random *rand.Rand) {
+	const lightest, idleCommits = 48, 4
+	switch {
+	case h.HoldClients:
+		a.Load = full
+	case a.Load == light && variant.Clients > lightest:
+		a.Plan.MaxClients = max(variant.Clients/5, lightest)
+	case a.Load == sparse:
+		a.Plan.MaxClients = 1 + random.IntN(2)
+		if commit := h.state.pace().Commit; commit > 0 && random.IntN(2) == 0 { // the system is then idle for most of the time
+			a.Plan.MaxRate = max(float64(time.Second/max(idleCommits*commit, a.Calm/4)), 1)
+		}
+	default:
+		a.Load = full
+	}
+}
+
+// label describes the run's faults in a word or three.
+func (a *attempt) label() string {
+	label := string(a.Tactic)
+	if len(a.aims) > 0 {
+		label += ", aimed"
+	}
+	if a.Load != full {
+		label += ", " + string(a.Load)
+	}
+	return label
+}

@@ -1,0 +1,94 @@
+package search
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/splitvote/splitvote/nemesis"
+)
+
+// covering picks the shapes of a hunt's runs. It looks at many that Vary could give, and takes the one
+// whose traits, alone, in pairs and with the tactic, are furthest behind their share of the runs.
+// So the commonest come first, each comes early, and in the long run each is as likely as Vary made it.
+type covering struct {
+	candidates []candidate
+	explored   int
+	drawn      map[string]int // by combination: in how many of the explored shapes
+	used       map[string]int // by combination, with or without a tactic before it
+	runs       map[nemesis.Tactic]int
+}
+
+type candidate struct {
+	shape        uint64
+	combinations []string
+}
+
+const (
+	firstCandidates, furtherCandidates, maxCandidates = 24, 4, 128
+	// firstTime is what it is worth that a combination has never been run, in runs that it is behind.
+	firstTime = 0.25
+	// maxCombinations bounds the memory, should a trait be different every time.
+	maxCombinations = 1 << 16
+)
+
+func combinations(traits []string) (all []string) {
+	for i, trait := range traits {
+		for k := i; k < len(traits); k++ {
+			all = append(all, fmt.Sprintf("%d %q %d %q", i, trait, k, traits[k]))
+		}
+	}
+	return all
+}
+
+// explore looks at some more shapes, unless the first have all been alike.
+func (c *covering) explore(random *rand.Rand, vary func(shape uint64) (Variant, error)) error {
+	more := furtherCandidates
+	if c.drawn == nil || len(c.drawn)+len(c.used) > maxCombinations {
+		*c, more = covering{drawn: map[string]int{}, used: map[string]int{}, runs: map[nemesis.Tactic]int{}}, firstCandidates
+	} else if len(c.drawn) == len(c.candidates[0].combinations) {
+		more = 1
+	}
+	for range more {
+		shape := random.Uint64()
+		variant, err := vary(shape)
+		if err != nil {
+			return err
+		}
+		next := candidate{shape, combinations(variant.Traits)}
+		for _, combination := range next.combinations {
+			c.drawn[combination]++
+		}
+		c.candidates, c.explored = append(c.candidates[max(len(c.candidates)+1-maxCandidates, 0):], next), c.explored+1
+	}
+	return nil
+}
+
+// choose prefers, of equals, the latest: shapes may differ in more than their traits.
+func (c *covering) choose(tactic nemesis.Tactic) (shape uint64) {
+	var best float64
+	for i, next := range slices.Backward(c.candidates) {
+		behind := 0.0
+		for _, combination := range next.combinations {
+			share := float64(c.drawn[combination]) / float64(c.explored)
+			behind += share*float64(c.runs[""]+1) - float64(c.used[combination])
+			behind += (share*float64(c.runs[tactic]+1) - float64(c.used[string(tactic)+combination])) / 2
+			if c.used[combination] == 0 {
+				behind += firstTime
+			}
+		}
+		if i == len(c.candidates)-1 || behind > best {
+			shape, best = next.shape, behind
+		}
+	}
+	return shape
+}
+
+func (c *covering) use(tactic nemesis.Tactic, traits []string) {
+	for _, key := range slices.Compact([]nemesis.Tactic{"", tactic}) {
+		c.runs[key]++
+		for _, combination := range combinations(traits) {
+			c.used[string(key)+combination]++
+		}
+	}
+}

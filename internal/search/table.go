@@ -1,0 +1,104 @@
+package search
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/splitvote/splitvote/checker/report"
+	"github.com/splitvote/splitvote/internal/site"
+)
+
+// table is sites × faults: what a hunt has seen, and where it has struck.
+type table []*row
+
+// row is a site, and how to find it again.
+type row struct {
+	report.Site
+	// Nodes showed it in the latest run that did, the one that showed it most first. Recipe is that run's.
+	Nodes  []string `json:"nodes"`
+	Recipe recipe   `json:"recipe"`
+	// Most is how often one process has shown it.
+	Most int `json:"most,omitempty"`
+}
+
+// maxRows bounds a table. A quarter of it is enough for one kind of site, so that a server's log cannot crowd out its files.
+const maxRows = 4 * site.Max
+
+var stageOrder = []string{string(site.Serving), string(site.Recovering), string(site.Stopping), string(site.Starting)}
+
+func compareSites(a, b report.Site) int {
+	return cmp.Or(slices.Index(stageOrder, a.During)-slices.Index(stageOrder, b.During), cmp.Compare(a.Name, b.Name))
+}
+
+func (r *row) kind() site.Kind {
+	kind, _ := site.Parse(r.Name)
+	return kind
+}
+
+// changes returns the kind of file that the site changes, or "". A sync changes none.
+func (r *row) changes() string {
+	if kind, path := site.Parse(r.Name); kind == site.Disk && !strings.HasPrefix(r.Name, "sync ") {
+		return path
+	}
+	return ""
+}
+
+// add counts one run's sightings, and returns the rows that are new.
+func (t *table) add(sightings []site.Sighting, from recipe) (fresh []*row) {
+	byKind, counted := map[site.Kind]int{}, map[*row]bool{}
+	for _, r := range *t {
+		byKind[r.kind()]++
+	}
+	for _, s := range slices.SortedStableFunc(slices.Values(sightings), func(a, b site.Sighting) int { return b.Count - a.Count }) {
+		r := &row{Site: report.Site{Name: s.Name, During: string(s.During)}}
+		switch i, known := slices.BinarySearchFunc(*t, r, func(a, b *row) int { return compareSites(a.Site, b.Site) }); {
+		case known:
+			r = (*t)[i]
+		case byKind[r.kind()] >= maxRows/4:
+			continue
+		default:
+			*t, fresh = slices.Insert(*t, i, r), append(fresh, r)
+			byKind[r.kind()]++
+		}
+		if !counted[r] {
+			counted[r], r.Runs, r.Nodes, r.Recipe = true, r.Runs+1, nil, from
+		}
+		if r.Count, r.Most = r.Count+s.Count, max(r.Most, s.Most); !slices.Contains(r.Nodes, s.Node) {
+			r.Nodes = append(r.Nodes, s.Node)
+		}
+	}
+	return fresh
+}
+
+// paths returns patterns of the files that the servers change while they serve.
+func (t table) paths() (patterns []string) {
+	for _, r := range t {
+		if path := r.changes(); path != "" && r.During == string(site.Serving) && !strings.ContainsAny(path, `[\`) {
+			patterns = append(patterns, path)
+		}
+	}
+	return patterns
+}
+
+// mergeCoverage returns the sum of two shards'. The first may be nil.
+func mergeCoverage(sum, next *report.Coverage) *report.Coverage {
+	if sum == nil || next == nil {
+		return cmp.Or(sum, next)
+	}
+	sum.Runs, sum.SinceNew = sum.Runs+next.Runs, sum.SinceNew+next.SinceNew
+	for _, s := range next.Sites {
+		i, known := slices.BinarySearchFunc(sum.Sites, s, compareSites)
+		if !known {
+			sum.Sites = slices.Insert(sum.Sites, i, s)
+			continue
+		}
+		into := &sum.Sites[i]
+		into.Runs, into.Count = into.Runs+s.Runs, into.Count+s.Count
+		into.Strikes = merge(into.Strikes, s.Strikes, func(a, b report.Strike) bool { return a.Fault == b.Fault },
+			func(into *report.Strike, k report.Strike) {
+				into.Aimed, into.Struck = into.Aimed+k.Aimed, into.Struck+k.Struck
+			})
+	}
+	return sum
+}

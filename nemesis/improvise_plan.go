@@ -1,0 +1,143 @@
+package nemesis
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/splitvote/splitvote/internal/site"
+)
+
+// Improvisation is what a hunt wants of one run's faults. It is exported only for splitvote's own packages.
+type Improvisation struct {
+	Target Target
+	Tactic Tactic
+	// Turn counts the runs before this one that had the tactic.
+	Turn int
+
+	// Unit is what faults are measured in, such as the system's time-out. Recovery is how long a server
+	// takes to come back, and Patience how long a client waits.
+	Unit, Recovery, Patience time.Duration
+	// Length is that of the faults phase. Outage and Fill spend Stretch of it on what they are named for.
+	Length, Stretch time.Duration
+
+	// Survive is how many coordinators the degraded phase may break.
+	Survive int
+	// Paths has patterns of the files that the servers were seen to write.
+	Paths []string
+	// Strikes are added to the tactic's faults.
+	Strikes []Strike
+}
+
+// Strike is a fault on one node, whose trigger has a site and a stage.
+type Strike struct {
+	Fault
+	// Rare has it wait for its site from the start of the run.
+	Rare bool
+}
+
+// Plan draws the faults. The same choices from random with another seed give the same themes, at other times and nodes.
+func (i Improvisation) Plan(random *rand.Rand, seed uint64) (*Plan, error) {
+	m := improviser{i, random}
+	steps := tactics[i.Tactic](m)
+	if !hasFault(steps) && len(i.Strikes) == 0 {
+		steps = m.mix()
+	}
+	schedule := scheduleOf(steps)
+	if !hasFault(steps) && len(i.Strikes) > 0 {
+		schedule.Steps = nil
+	}
+	plan, err := schedule.Plan(i.Target, seed, i.Length)
+	if err != nil {
+		return nil, err
+	}
+	if len(plan.Faults) > 0 {
+		plan.LeftOut = nil // a tactic may have more steps than there is time for
+	}
+	m.random = rand.New(rand.NewPCG(seed, 0x57a1))
+	plan.Faults, plan.Degraded = append(plan.Faults, m.placeStrikes()...), m.degradation(plan)
+	slices.SortStableFunc(plan.Faults, func(a, b Planned) int { return cmp.Compare(a.At.Min, b.At.Min) })
+	for i := range plan.Faults {
+		// Nobody asked for these very faults, so one that finds nothing to act on does not spoil the run.
+		plan.Faults[i].ID, plan.Faults[i].Scripted = i+1, false
+	}
+	return plan, nil
+}
+
+// placeStrikes spreads the strikes over the run, and leaves its end for the system to get back to work. A strike
+// during a recovery or a stop comes with a fault that brings that about. Several wait for one recovery,
+// and so for the one after each of them.
+func (m improviser) placeStrikes() (faults []Planned) {
+	const perRecovery = 3
+	var groups [][]Strike
+	for _, s := range m.Strikes {
+		i := slices.IndexFunc(groups, func(g []Strike) bool {
+			return s.When.During == Stage(site.Recovering) && g[0].When.During == s.When.During && g[0].Nodes[0] == s.Nodes[0] && len(g) < perRecovery
+		})
+		if i < 0 {
+			i, groups = len(groups), append(groups, nil)
+		}
+		groups[i] = append(groups[i], s)
+	}
+	m.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
+	var from time.Duration
+	if m.Tactic == Fill {
+		from = m.Stretch
+	}
+	for i, group := range groups {
+		at := (from + (m.Length-from)*2/3*time.Duration(i)/time.Duration(len(groups))).Truncate(ms)
+		cause := m.cause(group[0])
+		if cause != nil {
+			const arming = 10 * ms
+			faults = append(faults, Planned{At: Exactly(at + arming), Fault: *cause})
+		}
+		for _, s := range group {
+			strike := Planned{At: Exactly(at), Fault: s.Fault}
+			if s.Rare && cause == nil {
+				strike.At = Exactly(0)
+			}
+			length := m.times(0.05, 0.4)
+			if s.Kind == Pause || s.Kind == Partition {
+				length = m.times(1.5, 4)
+			}
+			strike.For, strike.When = Exactly(length.draw(m.random)), new(*s.When)
+			strike.When.Within = Exactly(m.Length - strike.At.Min)
+			faults = append(faults, strike)
+		}
+	}
+	return faults
+}
+
+// cause returns a fault that takes a strike's node into its stage, or nil.
+func (m improviser) cause(s Strike) *Fault {
+	kinds := map[site.Stage][]Kind{site.Recovering: {Kill, Kill, PowerLoss, PowerLoss, PowerLoss, Stop}, site.Stopping: {Stop}}[site.Stage(s.When.During)]
+	if kinds = slices.DeleteFunc(kinds, func(k Kind) bool { return m.spared(Fault{Kind: k}) }); len(kinds) == 0 {
+		return nil
+	}
+	return &Fault{Kind: oneOf(m.random, kinds...), Nodes: s.Nodes, For: Exactly(m.times(0.05, 0.2).draw(m.random))}
+}
+
+// degradation breaks any minority of the coordinators, in any way, and half of the time before the other faults have healed.
+// It returns nil for the usual kill of the leader.
+func (m improviser) degradation(plan *Plan) *Planned {
+	ways := slices.DeleteFunc([]Fault{
+		{Kind: Kill}, {Kind: Kill}, {Kind: Pause}, {Kind: Partition, Shape: Isolate},
+		{Kind: Partition, Shape: OneWay, Direction: In}, {Kind: Partition, Shape: OneWay, Direction: Out},
+	}, m.spared)
+	// A node that is still repairing its disk is one more that is broken.
+	damaged := slices.ContainsFunc(plan.Faults, func(f Planned) bool { return f.Keep })
+	if m.Survive == 0 || m.Turn == 0 || len(ways) == 0 || damaged {
+		return nil
+	}
+	d := &Planned{Fault: oneOf(m.random, ways...)}
+	if m.random.IntN(2) == 0 {
+		for _, i := range m.random.Perm(len(m.Target.Coordinators))[:m.Survive] {
+			d.Nodes = append(d.Nodes, m.Target.Coordinators[i])
+		}
+	}
+	if m.random.IntN(2) == 0 {
+		d.At = Exactly(Between(m.Length*3/4, m.Length*9/10).draw(m.random))
+	}
+	return d
+}

@@ -1,0 +1,146 @@
+package nemesis
+
+import "slices"
+
+// Tactic is one way to make up a run's faults. It is exported only for splitvote's own packages.
+type Tactic string
+
+// The tactics. docs/hunting.md says what each is for.
+const (
+	Mix      Tactic = "mix"
+	Storm    Tactic = "storm"
+	Strand   Tactic = "strand"
+	Restarts Tactic = "restarts"
+	Outage   Tactic = "outage"
+	Fill     Tactic = "fill"
+	Requests Tactic = "requests"
+	Survey   Tactic = "survey"
+	Quiet    Tactic = "quiet"
+)
+
+// tactics has the steps of each, which all begin together.
+var tactics = map[Tactic]func(improviser) []Step{
+	Mix:   func(m improviser) []Step { return m.mix() },
+	Storm: improviser.stormWithCrashes, Strand: improviser.strand, Restarts: improviser.restarts,
+	Outage: improviser.outage, Fill: improviser.fill, Requests: improviser.requests, Survey: improviser.survey,
+	Quiet: func(improviser) []Step { return nil },
+}
+
+// Suits reports whether a tactic makes sense on the target.
+func (i *Improvisation) Suits(tactic Tactic) bool {
+	switch tactic {
+	case Storm:
+		return len(i.Target.MessageTypes) > 0 && len(i.Target.Coordinators) > 1
+	case Strand, Outage:
+		return len(i.Target.Nodes) > 1
+	default:
+		return tactics[tactic] != nil
+	}
+}
+
+// first returns a step with one of the faults that is not spared, if there is one.
+func (m improviser) first(after Span, faults ...Fault) Step {
+	if i := slices.IndexFunc(faults, m.Target.Takes); i >= 0 {
+		return Step{After: after, Fault: &faults[i]}
+	}
+	return Step{Wait: &after}
+}
+
+// anyOf is first, in a random order.
+func (m improviser) anyOf(after Span, faults ...Fault) Step {
+	m.random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
+	return m.first(after, faults...)
+}
+
+// crash takes some nodes down for a moment.
+func (m improviser) crash(after Span, nodes []string) Step {
+	brief := m.times(0.05, 0.3)
+	kill, powerLoss := Fault{Kind: Kill, Nodes: nodes, For: brief}, Fault{Kind: PowerLoss, Nodes: nodes, For: brief}
+	if m.maybe(0.6) {
+		torn := powerLoss
+		torn.Torn = m.random.IntN(3) == 0
+		return m.first(after, torn, powerLoss, kill)
+	}
+	return m.first(after, kill, powerLoss)
+}
+
+func (m improviser) stormWithCrashes() []Step {
+	steps := m.storm()
+	if m.maybe(0.5) {
+		brief, some := m.times(0.05, 0.2), []string{Coordinators}
+		steps = append(steps, m.block(m.recovered(1, 3),
+			Fault{Kind: PowerLoss, Nodes: some, Count: 1, For: brief}, Fault{Kind: Kill, Nodes: some, Count: 1, For: brief},
+			Fault{Kind: Kill, Nodes: some, For: brief, Weight: 0.5}, Fault{Kind: Kill, For: brief, Weight: 0.5}))
+	}
+	return steps
+}
+
+// strand leaves one node after another behind with its open transactions, and meanwhile
+// crashes those that it will have to ask, or itself. The second crash finds what the first recovery did not keep.
+func (m improviser) strand() []Step {
+	var rounds []Step
+	for range 1 + m.Length/(3*m.Unit) {
+		node, length := []string{oneOf(m.random, m.Target.Nodes...)}, m.recovered(2.5, 6)
+		others := without(m.Target.Nodes, node...)
+		round := []Step{m.anyOf(Span{},
+			Fault{Kind: Partition, Nodes: node, For: length}, Fault{Kind: Partition, Shape: OneWay, Direction: In, Nodes: node, For: length},
+			Fault{Kind: Drop, Nodes: node, Direction: In, Types: m.someTypes(0.6), For: length},
+			Fault{Kind: oneOf(m.random, Pause, Hold), Nodes: node, For: length})}
+		crashes := []Step{m.crash(m.times(0.1, 1.5), oneOf(m.random, others, others, everyone, everyone, node, theLeader))}
+		if m.maybe(0.6) {
+			crashes = append(crashes, m.crash(m.recovered(0.2, 1), oneOf(m.random, others, everyone, everyone, node)))
+		}
+		rounds = append(rounds, Step{Overlap: append(round, Step{Sequence: crashes})}, Step{Wait: new(m.recovered(1.5, 2.5))})
+	}
+	steps := []Step{{Sequence: rounds}}
+	if m.maybe(0.5) {
+		steps = append(steps, m.lateMessages())
+	}
+	if m.maybe(0.4) {
+		steps = append(steps, m.throughout(Fault{Kind: Drop, Chance: m.between(0.02, 0.15)}))
+	}
+	return steps
+}
+
+// restarts has a node go and come back within one transaction. Any longer fault would abort those that span a restart.
+func (m improviser) restarts() []Step {
+	moment := Exactly(m.Unit / 20)
+	return []Step{m.block(m.recovered(0.5, 1.5), Fault{Kind: Kill, For: moment, Weight: 3}, Fault{Kind: PowerLoss, For: moment})}
+}
+
+// outage keeps a node away, and some messages too, until the others have cleaned up what it missed.
+func (m improviser) outage() []Step {
+	node, length := oneOf(m.random, nil, nil, theLeader), Exactly(m.Stretch)
+	steps := []Step{
+		m.anyOf(Span{}, Fault{Kind: Kill, Nodes: node, For: length}, Fault{Kind: PowerLoss, Nodes: node, For: length},
+			Fault{Kind: Pause, Nodes: node, For: length}, Fault{Kind: Partition, Nodes: node, For: length}),
+		m.first(Span{}, Fault{Kind: Hold, Chance: m.between(0.02, 0.1), For: length}),
+		m.throughout(Fault{Kind: Duplicate, Chance: m.between(0.05, 0.2), Delay: length}),
+	}
+	if m.maybe(0.5) {
+		steps = append(steps, m.crash(Between(m.Stretch*2/3, m.Stretch), everyone))
+	}
+	return steps
+}
+
+// fill lets the logs grow until they wrap, rotate or are compacted, and only then crashes the servers.
+func (m improviser) fill() []Step {
+	return []Step{{After: Exactly(m.Stretch), Overlap: []Step{m.crash(Span{}, everyone), m.crashes()}}}
+}
+
+// requests leaves clients, and servers that call each other, unsure what became of their requests.
+func (m improviser) requests() []Step {
+	var faults []Fault
+	for _, shape := range []Shape{Clients, Clients, ""} {
+		late := m.times(1, 4)
+		late = Between(late.Min+m.Patience, late.Max+m.Patience)
+		faults = append(faults,
+			Fault{Kind: DropReply, Shape: shape, Chance: m.between(0.05, 0.5), For: m.times(0.2, 1)},
+			Fault{Kind: LateRequest, Shape: shape, Chance: m.between(0.02, 0.3), Delay: m.times(0.1, 3), For: late, Weight: 0.5})
+	}
+	steps := []Step{m.block(m.times(0.7, 2), faults...)}
+	if m.random.IntN(2) == 0 {
+		steps = append(steps, m.crashes())
+	}
+	return steps
+}
