@@ -20,7 +20,7 @@ func TestARetryNeverSaysThatACommittedTransactionAborted(t *testing.T) {
 	retry := func(when string, parts []node.Part) {
 		for _, client := range []*node.Client{c.client, other} {
 			result, err := client.Commit(t.Context(), parts, opts)
-			g.Expect(result.Outcome).To(Equal(node.Unknown), when)
+			g.Expect(result.Outcome).To(Equal(node.Unknown), "unsafe: a retry %s", when)
 			g.Expect(err).To(And(HaveOccurred(), Not(MatchError(node.ErrNotStarted))), when)
 		}
 	}

@@ -77,9 +77,9 @@ func TestAPreparedRMComesBackPreparedAndSeeksTheOutcome(t *testing.T) {
 
 	g.Expect(c.servers[3].Close()).To(Succeed()) // the origin will be of no help
 	c.restart(4)
-	g.Expect(c.ledgers[4].String()).To(Equal("recover y"))
+	g.Expect(c.ledgers[4].String()).To(Equal("recover y"), "unsafe: the vote is forgotten")
 	c.start(1)
-	g.Eventually(c.ledgers[4].String, patience).Should(Equal("recover y, commit y"))
+	g.Eventually(c.ledgers[4].String, patience).Should(Equal("recover y, commit y"), "unsafe: it stays in doubt")
 
 	result, err = c.client.Commit(t.Context(), work("n3", "x"), node.Options{})
 	g.Expect(err).To(MatchError(node.ErrNotStarted))
@@ -220,8 +220,8 @@ func TestALingeringCommitIsAnsweredAtOnceAndShownOnlyOnceDurable(t *testing.T) {
 	syncs := c.servers[0].Syncs()
 	g.Expect(c.ledgers[0].String()).To(Equal("prepare x"))
 	g.Expect(c.client.Status(t.Context(), "n0", id)).To(HaveExactElements(protocol.Committed))
-	g.Expect(c.ledgers[0].String()).To(Equal("prepare x, commit x"))
-	g.Expect(c.servers[0].Syncs()).To(Equal(syncs + 1))
+	g.Expect(c.ledgers[0].String()).To(Equal("prepare x, commit x"), "unsafe: it is shown before it is applied")
+	g.Expect(c.servers[0].Syncs()).To(Equal(syncs+1), "unsafe: it is shown before it is durable")
 
 	commit("y")
 	commit("z")

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,21 +16,25 @@ import (
 	"time"
 )
 
-// harmTest is some of a package's tests. If they fail, an outcome is wrong, data is lost or a transaction
-// is stuck. The other tests pin down messages, limits and wording, which no history shows.
+// harmTest is some of a package's tests, whose failure shows that an outcome is wrong, data is lost or a
+// transaction is stuck. The other tests pin down messages, speed, limits and wording, which no history shows.
 type harmTest struct {
-	pkg   string
-	flags []string
+	pkg string
 	// covers begins the paths of the files whose mutants it is run for.
 	covers string
+	flags  string
+	// sign, for tests that check more than harm, is a regular expression that the failure must match.
+	sign string
 }
 
 var harmTests = []harmTest{
-	{"node/protocol", []string{"-test.run=WorkThatARestartLost|NoOldMessageRevives"}, "node/protocol/"},
-	{"examples/paxoscommit", []string{"-test.run=TestSimulation$", "-sim.harm", "-sim.seeds=500"}, "node/protocol/"},
-	{"node/kv", []string{"-test.run=StepsSeeThoseBefore|TestLocks"}, "node/kv/"},
-	{"node/internal/wal", []string{"-test.run=ReadsBack|NoFlippedBitIsMisread|LastEntryMayBeTorn"}, "node/internal/wal/"},
-	{"node", []string{"-test.run=ARetryNever|ComesBackPrepared|TheLogKeeps|NothingLeavesBefore|ShownOnlyOnceDurable"}, "node/"},
+	{"node/protocol", "node/protocol/", "-test.run=WorkThatARestartLost", ""},
+	{"examples/paxoscommit", "node/protocol/", "-test.run=TestSimulation$ -sim.harm -sim.seeds=500", ` broken: |panic: runtime error`},
+	{"node/kv", "node/kv/", "-test.run=StepsSeeThoseBefore|NoTwoHoldConflictingLocks", "unsafe: "},
+	{"node/internal/wal", "node/internal/wal/", "-test.run=ReadsBack|LastEntryMayBeTorn", ""},
+	{"node/internal/wal", "node/internal/wal/", "-test.run=NoFlippedBitIsMisread", "and the error <nil>"},
+	{"node", "node/", "-test.run=TheLogKeeps|NothingLeavesBefore", ""},
+	{"node", "node/", "-test.run=ARetryNever|ComesBackPrepared|ShownOnlyOnceDurable", "unsafe: "},
 }
 
 func (t harmTest) program() string { return filepath.Base(t.pkg) + ".test" }
@@ -51,7 +56,11 @@ func (w *workshop) run(ctx context.Context, id int, limit time.Duration, program
 	cmd := exec.CommandContext(limited, "prlimit", append([]string{memoryLimit, w.path(program)}, args...)...)
 	cmd.Dir, cmd.Env = scratch, append(os.Environ(), variable+"="+strconv.Itoa(id))
 	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGINT) }, 30*time.Second
-	if output, err = cmd.Output(); cmd.ProcessState == nil {
+	read := cmd.CombinedOutput
+	if program == command { // only its result is wanted
+		read = cmd.Output
+	}
+	if output, err = read(); cmd.ProcessState == nil {
 		return nil, 0, err
 	}
 	return output, cmd.ProcessState.ExitCode(), ctx.Err()
@@ -59,16 +68,16 @@ func (w *workshop) run(ctx context.Context, id int, limit time.Duration, program
 
 // qualifies reports whether a mutant fails one of the harm tests, and passes the runs without faults.
 func (w *workshop) qualifies(ctx context.Context, m mutant) (harmful, hidden bool, err error) {
-	const limit = 20 * time.Second
+	const limit = 15 * time.Second
 	for _, t := range harmTests {
 		if harmful || !strings.HasPrefix(m.File, t.covers) && m.ID != 0 {
 			continue
 		}
-		_, status, err := w.run(ctx, m.ID, limit, t.program(), append([]string{"-test.failfast"}, t.flags...)...)
+		output, status, err := w.run(ctx, m.ID, limit, t.program(), strings.Fields(t.flags)...)
 		if err != nil {
 			return false, false, err
 		}
-		harmful = status != 0
+		harmful = status > 0 && regexp.MustCompile(t.sign).Match(output)
 	}
 	hidden = harmful || m.ID == 0
 	for i := 0; hidden && i < len(faultFree); i++ {

@@ -72,7 +72,7 @@ type aim struct {
 }
 
 // handicap has the kinds of site at which a crash is likeliest to do harm go first.
-var handicap = map[site.Kind]float64{site.Disk: 0.1, site.Send: 0.1, site.Log: 0.3, site.Error: 0.6}
+var handicap = map[site.Kind]float64{site.Disk: 0.1, site.Send: 0.1, site.Log: 0.3, site.Error: 1}
 
 // wanted returns the rows that have cells, in the order in which they are to be struck: the least
 // tried and the rarest first, and before all those each kind of file that is changed and was never struck.
@@ -99,28 +99,36 @@ func (t table) wanted(runs int) []*row {
 	return rows
 }
 
-// common reports whether any run is likely to show the site.
+// common reports whether most runs show the site.
 func (r *row) common(runs int) bool { return 2*r.Runs > runs }
 
-// mostWanted returns the recipe of the run that showed the next site to strike, if that takes such a run.
-func (t table) mostWanted(runs int) (_ recipe, rare bool) {
-	if rows := t.wanted(runs); len(rows) > 0 && !rows[0].common(runs) {
+// likely reports whether a run is likely to show a site: the run that last did had its recipe, or most of those with its tactic have.
+func (s *state) likely(r *row, in recipe) bool {
+	if ended := s.Ended[in.Tactic]; ended > 0 {
+		return r.Recipe == in || 2*r.Under[in.Tactic] > ended
+	}
+	return r.Runs == s.Runs || in.Tactic != nemesis.Quiet && r.common(s.Runs)
+}
+
+// mostWanted returns the recipe of the latest run that showed the next site to strike.
+func (s *state) mostWanted() (_ recipe, found bool) {
+	if rows := s.Table.wanted(s.Runs); len(rows) > 0 {
 		return rows[0].Recipe, true
 	}
 	return recipe{}, false
 }
 
 // aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time to recover from.
-func (t table) aim(random *rand.Rand, faults *nemesis.Improvisation, from recipe, runs int) (strikes []nemesis.Strike, aims []aim) {
+func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, from recipe) (strikes []nemesis.Strike, aims []aim) {
 	const fewest, most = 4, 12
 	room := min(max(int(2*faults.Length/(faults.Recovery+faults.Unit)), fewest), most)
-	for _, r := range t.wanted(runs) {
+	for _, r := range s.Table.wanted(s.Runs) {
 		nodes := slices.DeleteFunc(slices.Clone(r.Nodes), func(node string) bool { return !slices.Contains(faults.Target.Nodes, node) })
 		cell := r.leastTried(&faults.Target)
-		if len(strikes) == room || len(nodes) == 0 || cell == nil || !r.common(runs) && r.Recipe.Tactic != from.Tactic {
+		if len(strikes) == room || len(nodes) == 0 || cell == nil || !s.likely(r, from) {
 			continue
 		}
-		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || !r.common(runs)}
+		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || !r.common(s.Runs)}
 		strike.Nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
 		if crashes := strike.Kind == nemesis.Kill || strike.Kind == nemesis.PowerLoss; crashes && r.kind() == site.Disk && random.IntN(2) == 0 {
 			strike.When.Site = site.After + r.Name

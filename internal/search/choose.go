@@ -74,7 +74,7 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 		a.Tactic, a.Load = "", full
 	} else {
 		if place.aimed {
-			faults.Strikes, a.aims = h.state.Table.aim(random, &faults, a.recipe, h.state.Runs)
+			faults.Strikes, a.aims = h.state.aim(random, &faults, a.recipe)
 		}
 		if a.Plan, err = faults.Plan(rand.New(rand.NewPCG(a.Faults, 0)), seed); err != nil {
 			return nil, fmt.Errorf("make up the faults: %w", err)
@@ -111,7 +111,7 @@ func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uin
 		return variant, err
 	}
 	place.aimed = true
-	if earlier, rare := h.state.Table.mostWanted(h.state.Runs); rare && suits(earlier) {
+	if earlier, found := h.state.mostWanted(); found && suits(earlier) {
 		return variant, err
 	}
 	// With no site known yet, the run gets a mix.

@@ -30,10 +30,12 @@ type state struct {
 	// Seed is the next run's.
 	Seed uint64 `json:"seed"`
 	// Begun counts the runs that were, and Runs those that ended. LastNew is the last of them to show a new site.
-	Begun   int                    `json:"begun"`
-	Runs    int                    `json:"runs"`
-	LastNew int                    `json:"last_new"`
-	Turns   map[nemesis.Tactic]int `json:"turns"`
+	Begun   int `json:"begun"`
+	Runs    int `json:"runs"`
+	LastNew int `json:"last_new"`
+	// Turns and Ended are Begun and Runs by tactic.
+	Turns map[nemesis.Tactic]int `json:"turns"`
+	Ended map[nemesis.Tactic]int `json:"ended"`
 	// Doublings is how often the runs that fill the logs or have a long outage have been made twice as long.
 	Doublings int           `json:"doublings"`
 	Paces     []report.Pace `json:"paces"`
@@ -44,7 +46,7 @@ type state struct {
 
 // readState returns that of the hunt in a directory, or a new one if there is no directory.
 func readState(dir string) (*state, error) {
-	s := &state{Format: stateFormat, Version: stateVersion, Turns: map[nemesis.Tactic]int{}}
+	s := &state{Format: stateFormat, Version: stateVersion, Turns: map[nemesis.Tactic]int{}, Ended: map[nemesis.Tactic]int{}}
 	if dir == "" {
 		return s, nil
 	}
@@ -75,8 +77,10 @@ func (s *state) sound() bool {
 			return false
 		}
 	}
-	return s.Turns != nil && min(s.Begun, s.Runs, s.Doublings) >= 0 && s.Doublings <= maxDoublings &&
-		!slices.ContainsFunc(s.Table, func(r *row) bool { return r == nil || r.kind() == "" || !slices.Contains(stageOrder, r.During) }) &&
+	return s.Turns != nil && s.Ended != nil && min(s.Begun, s.Runs, s.Doublings) >= 0 && s.Doublings <= maxDoublings &&
+		!slices.ContainsFunc(s.Table, func(r *row) bool {
+			return r == nil || r.Under == nil || r.kind() == "" || !slices.Contains(stageOrder, r.During)
+		}) &&
 		slices.IsSortedFunc(s.Table, func(a, b *row) int { return compareSites(a.Site, b.Site) })
 }
 
@@ -112,6 +116,7 @@ func (s *state) learn(a *attempt) (novel int) {
 		s.Failure = result.Headline()
 	}
 	s.Runs++
+	s.Ended[a.Tactic]++
 	score(a.aims, a.Plan, result.Overview.Faults)
 	if result.Observed == nil {
 		return 0

@@ -7,6 +7,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/nemesis"
 )
 
 // table is sites × faults: what a hunt has seen, and where it has struck.
@@ -18,6 +19,8 @@ type row struct {
 	// Nodes showed it in the latest run that did, the one that showed it most first. Recipe is that run's.
 	Nodes  []string `json:"nodes"`
 	Recipe recipe   `json:"recipe"`
+	// Under counts the runs that showed it, by their tactic.
+	Under map[nemesis.Tactic]int `json:"under"`
 	// Most is how often one process has shown it.
 	Most int `json:"most,omitempty"`
 }
@@ -51,7 +54,7 @@ func (t *table) add(sightings []site.Sighting, from recipe) (fresh []*row) {
 		byKind[r.kind()]++
 	}
 	for _, s := range slices.SortedStableFunc(slices.Values(sightings), func(a, b site.Sighting) int { return b.Count - a.Count }) {
-		r := &row{Site: report.Site{Name: s.Name, During: string(s.During)}}
+		r := &row{Site: report.Site{Name: s.Name, During: string(s.During)}, Under: map[nemesis.Tactic]int{}}
 		switch i, known := slices.BinarySearchFunc(*t, r, func(a, b *row) int { return compareSites(a.Site, b.Site) }); {
 		case known:
 			r = (*t)[i]
@@ -63,6 +66,7 @@ func (t *table) add(sightings []site.Sighting, from recipe) (fresh []*row) {
 		}
 		if !counted[r] {
 			counted[r], r.Runs, r.Nodes, r.Recipe = true, r.Runs+1, nil, from
+			r.Under[from.Tactic]++
 		}
 		if r.Count, r.Most = r.Count+s.Count, max(r.Most, s.Most); !slices.Contains(r.Nodes, s.Node) {
 			r.Nodes = append(r.Nodes, s.Node)

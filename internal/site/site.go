@@ -70,6 +70,9 @@ func Parse(name string) (kind Kind, subject string) {
 
 // Of names a site of any kind but Disk. Lines and errors lose their particulars.
 func Of(kind Kind, text string) string {
+	if kind == Error { // a list of errors is of the kind of its first, or every combination would be new
+		text, _, _ = strings.Cut(strings.ReplaceAll(text, "\n", ";"), ";")
+	}
 	if kind == Log || kind == Error {
 		text = generalLine(text)
 	}

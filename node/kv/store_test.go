@@ -2,6 +2,7 @@ package kv
 
 import (
 	"errors"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -24,13 +25,13 @@ func TestStepsSeeThoseBeforeThemAndNothingShowsUntilTheCommit(t *testing.T) {
 		Step{Write, 2, 7, 0}, Step{CompareAndSet, 2, 8, 7}, Step{Add, 2, -8, 0}, Step{Op: Read, Key: 2})
 	result, err := s.Prepare(1, w)
 	g.Expect(err).NotTo(HaveOccurred())
-	g.Expect(DecodeResult(result)).To(Equal([][]int64{{}, {5, -6}, {0}}))
+	g.Expect(DecodeResult(result)).To(Equal([][]int64{{}, {5, -6}, {0}}), "unsafe: a wrong read")
 	g.Expect(s.Committed(1)).To(BeEmpty())
 	g.Expect(s.Commit(1, w)).To(Succeed())
-	g.Expect(s.Committed(1)).To(Equal([]int64{5, -6}))
+	g.Expect(s.Committed(1)).To(Equal([]int64{5, -6}), "unsafe: a wrong write")
 
 	for _, step := range []Step{{CompareAndSet, 2, 1, 9}, {Add, 2, -1, 0}, {Op: Veto}} {
-		g.Expect(vote(s, 2, Step{Append, 1, 9, 0}, step)).To(MatchError(ErrRejected))
+		g.Expect(vote(s, 2, Step{Append, 1, 9, 0}, step)).To(MatchError(ErrRejected), "unsafe: a condition is ignored")
 		g.Expect(s.Abort(2, nil)).To(Succeed())
 	}
 	g.Expect(s.Prepare(3, []byte("junk"))).Error().To(MatchError(ErrMalformed))
@@ -51,6 +52,36 @@ func TestLocks(t *testing.T) {
 	restarted := NewStore()
 	g.Expect(restarted.Recover(6, work(6, write))).To(Succeed())
 	g.Expect([]error{vote(restarted, 7, read), vote(restarted, 2, read)}).To(Equal([]error{node.ErrWait, ErrConflict}))
+}
+
+func TestNoTwoHoldConflictingLocks(t *testing.T) {
+	g, random := NewWithT(t), rand.New(rand.NewPCG(1, 1))
+	s, prepared := NewStore(), map[node.TxnID]Step{}
+	for id := range node.TxnID(2000) {
+		step, began := Step{Op: []Op{Read, Write}[random.IntN(2)], Key: random.Int64N(3)}, random.Int64N(100)
+		if _, err := s.Prepare(id, work(began, step)); err != nil {
+			g.Expect(s.Abort(id, nil)).To(Succeed())
+		} else {
+			for _, other := range prepared {
+				g.Expect(other.Key != step.Key || other.Op == Read && step.Op == Read).To(BeTrue(), "unsafe: two hold one key")
+			}
+			prepared[id] = step
+		}
+		restarts := random.IntN(10) == 0
+		if restarts {
+			s = NewStore()
+		}
+		for _, held := range slices.Sorted(maps.Keys(prepared)) {
+			if restarts {
+				g.Expect(s.Recover(held, work(random.Int64N(100), prepared[held]))).To(Succeed())
+			} else if random.IntN(4) == 0 {
+				g.Expect(s.Commit(held, work(0, prepared[held]))).To(Succeed())
+				delete(prepared, held)
+			}
+		}
+		g.Expect(len(prepared) > 0 || vote(s, 1<<40, step) == nil).To(BeTrue(), "unsafe: a key stays locked for ever")
+		g.Expect(s.Abort(1<<40, nil)).To(Succeed())
+	}
 }
 
 // Transactions reach two nodes in any order, and none has a time-out to save it.
