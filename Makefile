@@ -4,7 +4,7 @@ SEEDS ?= 20
 FUZZTIME ?= 30s
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 
-.PHONY: build run test lint race compatibility dist postgres mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report mutants track-record soak swarm-test install-check fuzz
+.PHONY: build run test lint race compatibility dist postgres postgres-hunt mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report mutants track-record soak swarm-test install-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -48,6 +48,9 @@ dist:
 # Each says which Debian package to install if its server is missing. All but the last need Docker.
 postgres mariadb etcd stores:
 	cd examples/$@ && go test -all -timeout 30m $(ARGS)
+
+postgres-hunt:
+	cd examples/postgres && go test -all -timeout 30m -ginkgo.label-filter hunt -hunt 10m $(ARGS)
 
 # It needs root, loop devices and mkfs.ext4.
 ext4:

@@ -33,6 +33,8 @@ const (
 	RuntimeVariable  = "SPLITVOTE_RUNTIME"
 
 	HuntVariable   = "SPLITVOTE_HUNT"   // a budget: hunt on the test's system until the first failure
+	JobsVariable   = "SPLITVOTE_JOBS"   // with that, Hunt.Jobs
+	ResumeVariable = "SPLITVOTE_RESUME" // with that, Hunt.Resume
 	ReplayVariable = "SPLITVOTE_REPLAY" // a run's directory: carry out its plan
 	ShrinkVariable = "SPLITVOTE_SHRINK" // a failed run's directory: shrink its plan, and run what is left
 )
@@ -96,7 +98,7 @@ func attempt(t TB, test Test) (result *Result, discard func()) {
 		t.Fatalf("splitvote: %v", err)
 	}
 	return result, func() {
-		if temporary {
+		if temporary && result.Coverage == nil { // a hunt keeps only its table, which another can go on from
 			result.Dir, result.Report = "", ""
 			_ = os.RemoveAll(test.Out) // it is in the temporary directory
 		}

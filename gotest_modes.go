@@ -1,12 +1,16 @@
 package splitvote
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"flag"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
 	"time"
 
 	"github.com/splitvote/splitvote/checker"
@@ -29,18 +33,30 @@ func runAsTold(ctx context.Context, t TB, test Test) (*Result, error) {
 		if os.Getenv(TimeVariable) == "" {
 			test.Time = 0
 		}
-		return Hunt{
+		jobs, err := strconv.Atoi(cmp.Or(os.Getenv(JobsVariable), "0"))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", JobsVariable, err)
+		}
+		result, err := Hunt{
 			Vary:    func(*rand.Rand, uint64) (Test, error) { return test, nil },
-			Runtime: test.Runtime, Budget: budget, Seed: test.Seed, StopOnFirst: true, Out: test.Out, Progress: test.Progress, Command: replayOf,
+			Runtime: test.Runtime, Budget: budget, Seed: test.Seed, StopOnFirst: true, Jobs: jobs, Resume: os.Getenv(ResumeVariable),
+			Out: test.Out, Progress: progressOf(t, test), Command: replayOf,
 		}.Run(ctx)
+		if err == nil && result.Verdict == checker.Valid {
+			t.Logf("splitvote: the hunt found nothing. Go on from it with %s=%s\n%s", ResumeVariable, result.Dir, result.Summary())
+		}
+		return result, err
 	}
 	if dir := os.Getenv(ShrinkVariable); dir != "" {
-		shrunk, err := shrinkStored(ctx, test, dir)
+		watched := test
+		watched.Progress = progressOf(t, test)
+		shrunk, err := shrinkStored(ctx, watched, dir)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", ShrinkVariable, err)
 		}
 		t.Logf("splitvote: shrunk to this, which failed %d of %d further runs, and is in %s\n%s",
 			shrunk.Failed, shrunk.Tried, filepath.Join(dir, rundir.ShrunkDir), shrunk.Test.Plan.YAML())
+		shrunk.Test.Progress = test.Progress
 		test = shrunk.Test
 	}
 	out, err := filepath.Abs(test.Out)
@@ -51,6 +67,21 @@ func runAsTold(ctx context.Context, t TB, test Test) (*Result, error) {
 	return Run(ctx, test)
 }
 
+// progressOf returns where a hunt or a shrink says how far it is: the test's own choice, or under -v its log.
+func progressOf(t TB, test Test) io.Writer {
+	if verbose := flag.Lookup("test.v"); test.Progress == nil && verbose != nil && verbose.Value.String() != "false" {
+		return logWriter{t}
+	}
+	return test.Progress
+}
+
+type logWriter struct{ TB }
+
+func (w logWriter) Write(line []byte) (int, error) {
+	w.Logf("%s", bytes.TrimSuffix(line, []byte("\n")))
+	return len(line), nil
+}
+
 func shrinkStored(ctx context.Context, test Test, dir string) (*Shrunk, error) {
 	failed, err := CheckStored(dir, checker.Options{Checkers: test.Checkers})
 	if err != nil {
@@ -59,7 +90,8 @@ func shrinkStored(ctx context.Context, test Test, dir string) (*Shrunk, error) {
 	if failed.Verdict != checker.Invalid {
 		return nil, fmt.Errorf("the run in %s is %s, so there is no failure to shrink", dir, failed.Verdict)
 	}
-	shrunk, err := Shrink{Test: test, Property: failed.Harms()[0]}.Run(ctx)
+	property := failed.Harms()[0]
+	shrunk, err := Shrink{Test: test, Property: property, Kind: failed.KindOf(property)}.Run(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -39,8 +39,8 @@ type Hunt struct {
 	Shard, Shards int
 	// StopOnFirst ends the hunt with its first invalid run.
 	StopOnFirst bool
-	// Jobs is how many clusters run side by side, up to MaxJobs. The default is one for each core, and at most 16.
-	// Set it to 1 if runs would share anything, such as a fixed port or a variable of the test's.
+	// Jobs is how many clusters run side by side, up to MaxJobs. The default is one for each core, and at most 16; but 1
+	// for a test with a workload, a checker or a fault of its own. Runs that overlap must share no port and no variable.
 	Jobs int
 	// HoldClients gives every run its test's Clients and Rate. Otherwise some runs have less, down to one client.
 	HoldClients bool
@@ -63,8 +63,7 @@ func (h Hunt) Run(ctx context.Context) (*Result, error) {
 	if h.Vary == nil || h.Budget < 0 || h.Shard < 0 || h.Shard >= h.Shards {
 		return nil, errors.New("a hunt needs Vary, a positive budget, and a shard below the number of shards")
 	}
-	const mostJobs = 16 // by default: an engine has networks for some 30 clusters
-	if h.Jobs = cmp.Or(h.Jobs, min(runtime.GOMAXPROCS(0), mostJobs)); h.Jobs < 1 || h.Jobs > MaxJobs {
+	if h.Jobs < 0 || h.Jobs > MaxJobs {
 		return nil, fmt.Errorf("a hunt has 1 to %d jobs, not %d", MaxJobs, h.Jobs)
 	}
 	sample, err := h.Vary(rand.New(rand.NewPCG(0, 0)), h.Seed)
@@ -78,6 +77,7 @@ func (h Hunt) Run(ctx context.Context) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	h.Jobs = cmp.Or(h.Jobs, sample.defaultJobs())
 	jobs := &jobs{Hunt: h, runtime: where, runners: make([]runner.Runner, h.Jobs)}
 	for i := range jobs.runners {
 		jobs.runners[i] = runner.Runner{Reuse: true, Enough: invalid, Builds: &jobs.builds}
@@ -87,6 +87,18 @@ func (h Hunt) Run(ctx context.Context) (*Result, error) {
 		StopOnFirst: h.StopOnFirst, HoldClients: h.HoldClients, Out: h.Out, Resume: h.Resume, Progress: h.Progress,
 	}.Run(ctx)
 	return resultOf(result), errors.Join(err, jobs.close())
+}
+
+// defaultJobs is 1 for a test with code of its own beyond the client, since that may keep state from run to run.
+func (t *Test) defaultJobs() int {
+	const most = 16 // an engine has networks for some 30 clusters
+	switch t.Workload.(type) {
+	case nil, workload.Commit, workload.Bank, workload.Append, workload.Register:
+		if len(t.Checkers)+len(t.System.Faults) == 0 {
+			return min(runtime.GOMAXPROCS(0), most)
+		}
+	}
+	return 1
 }
 
 // jobs makes a hunt's runs.

@@ -72,6 +72,17 @@ func (r *Result) Summary() string { return summary.Text(r.stored()) }
 // Harms lists the broken properties to shrink for, the most promising first.
 func (r *Result) Harms() []string { return r.Result.Harms() }
 
+// KindOf returns the commonest kind of anomaly that broke a property, or "".
+func (r *Result) KindOf(property string) (kind string) {
+	most := 0
+	for _, g := range r.Groups {
+		if g.Property == property && g.Count > most {
+			kind, most = g.Kind, g.Count
+		}
+	}
+	return kind
+}
+
 // account says what a run showed, and how to go on from there.
 func (r *Result) account() string {
 	text := summary.Printable(r.Headline()) + "\n" + r.Summary()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -19,10 +20,16 @@ const DefaultShrinkBudget = 5 * time.Minute
 
 // Shrink describes the search for a smaller test that fails in the same way.
 type Shrink struct {
-	// Test must have a Plan. Its Out is for the trials' files, which are removed.
+	// Test must have a Plan, whose Pinned faults are kept. Its Out is for the trials' files, which are removed.
 	Test Test
 	// Property is what must still break. Result.Harms suggests one.
 	Property string
+	// Kind is the kind of anomaly that must still come, so that another way to break the property does
+	// not take its place. Result.KindOf suggests one. The default is the commonest when the test first fails again.
+	Kind string
+	// Control, if set, is the same system without the bug, such as a later version. The smaller test
+	// must pass on it. Smaller is then not used.
+	Control *System
 	// Smaller lists systems to try in place of the test's, the smallest first.
 	Smaller []System
 	// Budget is the time after which no more trials begin. The default is DefaultShrinkBudget.
@@ -39,6 +46,9 @@ type Shrunk struct {
 // ErrNotReproduced is the error of a Shrink whose test does not fail again.
 var ErrNotReproduced = shrink.ErrNotReproduced
 
+// ErrControlFails is the error of a Shrink that found no test that fails, and passes on the control.
+var ErrControlFails = shrink.ErrControlFails
+
 // Run cuts faults, time, clients and nodes for as long as the property still breaks.
 func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 	if s.Test.Plan == nil || s.Test.Out == "" || s.Budget < 0 {
@@ -53,10 +63,23 @@ func (s Shrink) Run(ctx context.Context) (_ *Shrunk, err error) {
 		Trial:    func(ctx context.Context, c shrink.Case) (int, error) { return s.trial(ctx, &runs, c) },
 		Property: s.Property, Budget: cmp.Or(s.Budget, DefaultShrinkBudget), Progress: s.Test.Progress,
 	}
+	if s.Control != nil {
+		if err := s.Control.validate(); err != nil {
+			return nil, fmt.Errorf("the control: %w", err)
+		}
+		controls := runner.Runner{Reuse: true, Scratch: true, Enough: invalid}
+		defer func() { err = errors.Join(err, controls.Close()) }()
+		s.Smaller, search.Control = nil, func(ctx context.Context, c shrink.Case) (bool, error) {
+			test := s.testOf(c)
+			test.System = *s.Control
+			result, err := s.try(ctx, &controls, test)
+			return err == nil && invalid(result), err
+		}
+	}
 	for _, system := range append([]System{s.Test.System}, s.Smaller...) {
 		search.Systems = append(search.Systems, system.Target())
 	}
-	found, err := search.Run(ctx, shrink.Case{Plan: s.Test.Plan, Clients: s.Test.Clients, Survive: *s.Test.Survive})
+	found, err := search.Run(ctx, shrink.Case{Plan: s.Test.Plan, Clients: capped(s.Test.Clients, s.Test.Plan.MaxClients), Survive: *s.Test.Survive})
 	if found == nil {
 		return nil, err
 	}
@@ -72,25 +95,34 @@ func (s *Shrink) testOf(c shrink.Case) Test {
 	return test
 }
 
-func (s *Shrink) trial(ctx context.Context, runs *runner.Runner, c shrink.Case) (anomalies int, err error) {
+func (s *Shrink) try(ctx context.Context, runs *runner.Runner, test Test) (*checker.Result, error) {
 	dir, err := rundir.MakeAfter(filepath.Join(s.Test.Out, "trial"))
+	if err != nil {
+		return nil, err
+	}
+	result, err := trialOf(runs, test, nil)(ctx, dir)
+	if err = errors.Join(err, os.RemoveAll(dir)); err != nil {
+		return nil, err
+	}
+	return result.Result, nil
+}
+
+func (s *Shrink) trial(ctx context.Context, runs *runner.Runner, c shrink.Case) (anomalies int, err error) {
+	result, err := s.try(ctx, runs, s.testOf(c))
 	if err != nil {
 		return 0, err
 	}
-	result, err := trialOf(runs, s.testOf(c), nil)(ctx, dir)
-	if err = errors.Join(err, os.RemoveAll(dir)); err != nil {
-		return 0, err
-	}
-	return s.anomalies(result.Result), nil
+	s.Kind = cmp.Or(s.Kind, (&Result{Result: result}).KindOf(s.Property))
+	return s.anomalies(result), nil
 }
 
-func (s *Shrink) anomalies(r *checker.Result) int {
-	for _, p := range r.Properties {
-		if p.Name == s.Property {
-			return p.Anomalies
+func (s *Shrink) anomalies(r *checker.Result) (count int) {
+	for _, g := range r.Groups {
+		if g.Property == s.Property && (s.Kind == "" || g.Kind == s.Kind) {
+			count += g.Count
 		}
 	}
-	return 0
+	return count
 }
 
 // Save writes the schedule into dir, and the plan for a replay.

@@ -200,7 +200,7 @@ var _ = Describe("a series of runs", func() {
 
 	hunt := func(second func() error) splitvote.Hunt {
 		test := idealTest("none", time.Millisecond, whole)
-		return splitvote.Hunt{Runtime: splitvote.Local, Out: test.Out, Budget: time.Minute, Vary: func(_ *rand.Rand, seed uint64) (splitvote.Test, error) {
+		return splitvote.Hunt{Runtime: splitvote.Local, Out: test.Out, Budget: time.Minute, Jobs: 1, Vary: func(_ *rand.Rand, seed uint64) (splitvote.Test, error) {
 			if seed == 1 {
 				return test, second()
 			}

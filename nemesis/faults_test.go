@@ -236,6 +236,45 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 		Consistently(s.asking("n2", "inbox"), moment).Should(MatchRegexp(`r.$`))
 	})
 
+	It("kills a node at a site, and only in the stage that is asked for", func() {
+		before := s.born("n1")
+		Expect(s.cluster.Named("n1")[0].Agent().Ready()).To(Succeed())
+		done := s.play(`{fault: kill, nodes: n1, when: {site: "log round*", during: recovering, within: 300ms}}`, 400*time.Millisecond)
+		Eventually(func() chan struct{} { s.ask("n1", "say round7"); return done }).Should(BeClosed())
+		Expect(s.born("n1")).To(Equal(before))
+		trigger(`{fault: kill, nodes: n1, when: {site: "log round*", during: serving}, for: 50ms}`, func(string) error {
+			_, err := s.try("n1", "say round8", patience)
+			return err
+		})
+	})
+
+	It("pauses a node when a client has a kind of error", func() {
+		done := s.play(`{fault: pause, nodes: n1, when: {site: "error no room"}, for: 10ms}`, 300*time.Millisecond)
+		Eventually(func() chan struct{} { s.ClientFailed("n1", "error no room"); return done }).Should(BeClosed())
+		Expect(s.healing(s.faults).Effect).To(Equal(confirmed))
+	})
+
+	DescribeTable("drop-reply delivers a request and loses its reply", func(where, order string) {
+		heal := s.inject("fault: drop-reply, chance: 1, " + where)
+		answer, _ := s.try("n1", order, patience)
+		Expect(answer).NotTo(Equal("ok"))
+		Eventually(s.output).Should(gbytes.Say("pinged"))
+		Expect(heal()).To(Equal(confirmed))
+		Expect(s.ask("n1", order)).To(Equal("ok"))
+		Eventually(s.output).Should(gbytes.Say("pinged"))
+	}, Entry("of a client", "shape: clients, nodes: n1", "say pinged"), Entry("of a peer", "links: n2->n1", "ping n2"))
+
+	It("late-request delivers a request once its sender has given up, or when it ends", func() {
+		heal := s.inject("fault: late-request, shape: clients, nodes: n1, chance: 1, delay: 600ms")
+		Expect(s.try("n1", "say overdue", moment)).Error().To(MatchError(os.ErrDeadlineExceeded))
+		Consistently(s.output, moment).ShouldNot(gbytes.Say("overdue"))
+		Eventually(s.output).Should(gbytes.Say("overdue"))
+		healed := make(chan history.Effect, 1)
+		time.AfterFunc(moment, func() { defer GinkgoRecover(); healed <- heal() })
+		Expect(s.ask("n1", "say patient")).To(Equal("ok"))
+		Expect(<-healed).To(Equal(confirmed))
+	})
+
 	It("kills a node when it prints a line", func() {
 		trigger("{fault: kill, nodes: n1, when: {prints: ^ready$}, for: 50ms}", func(string) error {
 			_, err := s.try("n1", "say ready", patience)

@@ -31,7 +31,7 @@ func (i *Improvisation) Suits(tactic Tactic) bool {
 	switch tactic {
 	case Storm:
 		return len(i.Target.MessageTypes) > 0 && len(i.Target.Coordinators) > 1
-	case Strand, Outage:
+	case Outage:
 		return len(i.Target.Nodes) > 1
 	default:
 		return tactics[tactic] != nil

@@ -103,7 +103,7 @@ var _ = Describe("a hunt", func() {
 		skipUnlessCI(docker.Available(ctx))
 		engine := must(newEngine())
 		defer engine.Close()
-		session := start("hunt --runtime docker --nodes 3 --timeout 300ms --time 1s --shard 2/3 --out hunt --json")
+		session := start("hunt --runtime docker --jobs 1 --nodes 3 --timeout 300ms --time 1s --shard 2/3 --out hunt --json")
 		Eventually(session.Err).Should(gbytes.Say("seed-2 "))
 		first := ourContainers(engine)
 		Eventually(session.Err).Should(gbytes.Say("seed-5 "))
@@ -122,6 +122,11 @@ var _ = Describe("a failing run", func() {
 		finish(exitInvalid, "run --runtime local --bug reuse-txn-id --schedule noisy.yaml --time 1300ms --survive 0 --timeout 150ms --clients 8 --out failed")
 		Expect(os.Remove(filepath.Join(home, "noisy.yaml"))).To(Succeed())
 
+		_, stderr := finish(exitFailure, "shrink failed --pin 9")
+		Expect(stderr).To(ContainSubstring("from 1 to 5, not 9"))
+		_, stderr = finish(exitFailure, "shrink failed --property durability --kind nope")
+		Expect(stderr).To(ContainSubstring(`did not break durability with the kind "nope"`))
+
 		session := start("shrink failed --property durability --json").Wait(5 * time.Minute)
 		var shrunk shrinkResult
 		Expect(json.Unmarshal(session.Out.Contents(), &shrunk)).To(Succeed())
@@ -129,7 +134,7 @@ var _ = Describe("a failing run", func() {
 		Expect(shrunk.Command).To(ContainSubstring("--nodes 3"))
 		Expect(typeCheck(filepath.Join(home, shrunk.Test))).To(Succeed())
 
-		_, stderr := finish(exitInvalid, "replay failed/shrunk --times 2 --json")
+		_, stderr = finish(exitInvalid, "replay failed/shrunk --times 2 --json")
 		Expect(stderr).To(ContainSubstring("runs: 2 of 2 failed"))
 	})
 

@@ -100,6 +100,8 @@ var _ = DescribeTable("bad usage names its cause, and starts nothing", func(args
 	Entry(nil, "run --workload bank --skew -1", "a skew of 0 to 10"),
 	Entry(nil, "check bad.yaml --model set", `unknown model "set"`),
 	Entry(nil, "hunt --shard 0/2", "--shard is I/N"),
+	Entry(nil, "hunt --jobs 999", "a hunt has 1 to 256 jobs"),
+	Entry(nil, "hunt --runtime local --resume nowhere", "nowhere is not the directory of a hunt"),
 	Entry(nil, "hunt --bug nope", `unknown bug "nope"`),
 	Entry(nil, "replay tmp", "not the directory of one run"),
 	Entry(nil, "check nothing.jsonl", "no such file"),

@@ -20,6 +20,9 @@ type shrinkCommand struct {
 	storedRun
 	Budget   time.Duration `default:"5m" help:"The time after which no more trials begin."`
 	Property string        `placeholder:"NAME" help:"What must still break (default: the commonest wrong outcome, or conformance if that is rare)."`
+	Kind     string        `placeholder:"NAME" help:"The kind of anomaly that must still come (default: the property's commonest in the run)."`
+	Pin      []int         `placeholder:"N" help:"Keep the faults with these numbers in the run's plan."`
+	Control  bool          `help:"The result must pass on the same nodes without their planted bug."`
 	Out      string        `placeholder:"DIR" help:"Where the schedule and the Go test go (default: shrunk, in the run's directory)."`
 	output
 }
@@ -36,20 +39,66 @@ type shrinkResult struct {
 	Command  string `json:"command"`
 }
 
-// properties lists what to shrink for, in order of preference.
-func (c *shrinkCommand) properties() ([]string, error) {
+// goal is what a smaller test must still show.
+type goal struct{ property, kind string }
+
+// goals lists what to shrink for, in order of preference.
+func (c *shrinkCommand) goals() (goals []goal, err error) {
 	result, err := splitvote.CheckStored(c.Dir, checker.Options{})
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
+	}
+	properties := []string{c.Property}
+	switch {
 	case result.Verdict != checker.Invalid:
 		return nil, fmt.Errorf("the run in %s is %s, so there is no failure to shrink", c.Dir, result.Verdict)
+	case c.Property == "" && c.Kind != "":
+		return nil, errors.New("--kind needs --property")
 	case c.Property == "":
-		return result.Harms(), nil
+		properties = result.Harms()
 	case !slices.Contains(result.Broken(), c.Property):
 		return nil, fmt.Errorf("the run did not break %q, but %s", c.Property, strings.Join(result.Broken(), ", "))
 	}
-	return []string{c.Property}, nil
+	var kinds []string
+	for _, g := range result.Groups {
+		if g.Property == c.Property {
+			kinds = append(kinds, g.Kind)
+		}
+	}
+	if c.Kind != "" && !slices.Contains(kinds, c.Kind) {
+		return nil, fmt.Errorf("the run did not break %s with the kind %q, but with %q", c.Property, c.Kind, kinds)
+	}
+	for _, property := range properties {
+		goals = append(goals, goal{property, cmp.Or(c.Kind, result.KindOf(property))})
+	}
+	return goals, nil
+}
+
+// shrinkOf returns the search for a run, with no goal yet.
+func (c *shrinkCommand) shrinkOf(run *runCommand, test splitvote.Test) (shrink splitvote.Shrink, err error) {
+	shrink = splitvote.Shrink{Budget: c.Budget, Test: test}
+	for _, number := range c.Pin {
+		if number < 1 || number > len(test.Plan.Faults) {
+			return shrink, fmt.Errorf("--pin takes the numbers of the plan's faults, from 1 to %d, not %d", len(test.Plan.Faults), number)
+		}
+		test.Plan.Faults[number-1].Pinned = true
+	}
+	for smaller := *run; smaller.Nodes > 3 && len(shrink.Smaller) < 2; {
+		smaller.Nodes = max(3, smaller.Nodes-2)
+		if t, err := smaller.test(); err == nil {
+			shrink.Smaller = slices.Insert(shrink.Smaller, 0, t.System)
+		}
+	}
+	if !c.Control {
+		return shrink, nil
+	} else if run.Bug == "" {
+		return shrink, errors.New("--control is for a run with a planted bug, and this one has none")
+	}
+	correct := *run
+	correct.Bug = ""
+	control, err := correct.test()
+	shrink.Control = &control.System
+	return shrink, err
 }
 
 func (c *shrinkCommand) Run(s *session) error {
@@ -60,8 +109,7 @@ func (c *shrinkCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	shrink := splitvote.Shrink{Budget: c.Budget}
-	properties, err := c.properties()
+	goals, err := c.goals()
 	if err != nil {
 		return err
 	}
@@ -69,18 +117,16 @@ func (c *shrinkCommand) Run(s *session) error {
 	if entries, _ := os.ReadDir(out); len(entries) > 0 {
 		return fmt.Errorf("%s is not empty: remove it, or name another with --out", out)
 	}
-	for smaller := *run; smaller.Nodes > 3 && len(shrink.Smaller) < 2; {
-		smaller.Nodes = max(3, smaller.Nodes-2)
-		if t, err := smaller.test(); err == nil {
-			shrink.Smaller = slices.Insert(shrink.Smaller, 0, t.System)
-		}
-	}
 	test.Out, test.Progress = out, s.stderr
-	shrink.Test = test
+	shrink, err := c.shrinkOf(run, test)
+	if err != nil {
+		return err
+	}
 	var shrunk *splitvote.Shrunk
 	deadline := time.Now().Add(c.Budget)
-	for _, shrink.Property = range properties {
-		fmt.Fprintf(s.stderr, "shrinking %d faults in %s, while %s still breaks\n", len(test.Plan.Faults), test.Plan.Time, shrink.Property)
+	for _, goal := range goals {
+		shrink.Property, shrink.Kind = goal.property, goal.kind
+		fmt.Fprintf(s.stderr, "shrinking %d faults in %s, while %s still breaks\n", len(test.Plan.Faults), test.Plan.Time, strings.TrimSuffix(goal.property+"/"+goal.kind, "/"))
 		if shrunk, err = shrink.Run(s.ctx); !errors.Is(err, splitvote.ErrNotReproduced) {
 			break
 		}
@@ -89,7 +135,10 @@ func (c *shrinkCommand) Run(s *session) error {
 			break
 		}
 	}
-	if errors.Is(err, splitvote.ErrNotReproduced) {
+	if errors.Is(err, splitvote.ErrControlFails) {
+		fmt.Fprintln(s.stderr, "splitvote:", err)
+	}
+	if errors.Is(err, splitvote.ErrNotReproduced) || errors.Is(err, splitvote.ErrControlFails) {
 		s.status = exitInconclusive
 		return nil
 	} else if err != nil {
@@ -102,7 +151,7 @@ func (c *shrinkCommand) Run(s *session) error {
 	}
 	return show(s, c.output, result, func(w io.Writer) error {
 		faults := shrunk.Test.Plan.YAML()
-		if dead := *shrunk.Test.Survive; dead > 0 {
+		if dead := *shrunk.Test.Survive; dead > 0 && shrunk.Test.Plan.Degraded == nil {
 			faults += fmt.Sprintf("# then the degraded phase kills %d of the coordinators, and the heal restarts them\n", dead)
 		}
 		_, err := fmt.Fprintf(w, "%s\n%s broke in %d of %d further runs\nrun it: %s\nschedule: %s\nGo test: %s\n",

@@ -1,6 +1,14 @@
 package postgres_test
 
 import (
+	"cmp"
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -11,6 +19,7 @@ import (
 	. "github.com/splitvote/splitvote/examples/internal/exampletest"
 	"github.com/splitvote/splitvote/examples/postgres"
 	"github.com/splitvote/splitvote/examples/twophase"
+	"github.com/splitvote/splitvote/examples/twophase/sqlrm"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
 )
@@ -59,4 +68,37 @@ var _ = Describe("with fsync=off, PostgreSQL", func() {
 	It("is caught under power loss", func() {
 		Expect(Try(testOf(noFsync, nemesis.PowerLoss))).To(splitvote.Break("durability"))
 	})
+})
+
+var (
+	huntBudget = flag.Duration("hunt", 0, "hunt for so long")
+	huntOut    = flag.String("hunt.out", "", "keep the hunt's files there")
+)
+
+var _ = It("a hunt strikes every kind of file that PostgreSQL changes, while it serves and while it recovers", Label("hunt"), func(ctx SpecContext) {
+	if *huntBudget == 0 {
+		Skip("it takes ten minutes: use make postgres-hunt")
+	}
+	// A small log, so that checkpoints come within a run.
+	system := Must(postgres.System(twophase.Options{Settings: []string{"min_wal_size=2MB", "max_wal_size=2MB"}}))
+	result, err := splitvote.Hunt{
+		Vary: func(random *rand.Rand, _ uint64) (splitvote.Test, error) {
+			return splitvote.Test{System: system, Clients: sqlrm.MaxBranches, Workload: []workload.Workload{workload.Commit{}, workload.Bank{}}[random.IntN(2)]}, nil
+		},
+		Runtime: splitvote.Docker, Budget: *huntBudget, Seed: 1, Out: cmp.Or(*huntOut, GinkgoT().TempDir()), Progress: os.Stdout,
+	}.Run(ctx)
+	Expect(err).NotTo(HaveOccurred())
+	fmt.Print(result.Summary())
+	struck := map[string]bool{}
+	for _, site := range result.Coverage.Sites {
+		op, path, _ := strings.Cut(site.Name, " ")
+		if len(site.Strikes) > 0 && site.During != "stopping" && slices.Contains([]string{"write", "create", "rename", "truncate", "remove"}, op) {
+			file := path + " while " + site.During
+			struck[file] = struck[file] || site.Struck()
+		}
+	}
+	fmt.Println(len(struck), "kinds of file and stage:", slices.Sorted(maps.Keys(struck)))
+	maps.DeleteFunc(struck, func(_ string, struck bool) bool { return struck })
+	Expect(struck).To(BeEmpty(), "these were never struck")
+	Expect(result).To(splitvote.BeValid())
 })

@@ -114,8 +114,7 @@ func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uin
 	if earlier, found := h.state.mostWanted(); found && suits(earlier) {
 		return variant, err
 	}
-	// With no site known yet, the run gets a mix.
-	suits(fresh(nemesis.Quiet))
+	suits(fresh(nemesis.Mix))
 	return variant, err
 }
 

@@ -53,7 +53,10 @@ func readState(dir string) (*state, error) {
 	path := filepath.Join(dir, rundir.SearchFile)
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return s, s.fromResults(dir)
+		if err := s.fromResults(dir); err != nil {
+			return nil, err
+		}
+		return s, nil
 	} else if err != nil {
 		return nil, err
 	}

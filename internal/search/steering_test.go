@@ -9,21 +9,25 @@ import (
 	"github.com/splitvote/splitvote/checker/finding"
 )
 
-func TestSteeringReturnsToWhatWasRareAndStillExplores(t *testing.T) {
-	const rare, runs, draws = 7, 20, 40
+func TestSteeringReturnsToWhatWasRareOrNew(t *testing.T) {
+	const rare, novel, runs, draws = 7, 11, 20, 40
 	var steer steering
 	for i := range uint64(runs) {
-		reached := []finding.Reach{{Name: "common", Count: 100}}
+		reached, sites := []finding.Reach{{Name: "common", Count: 100}}, 0
 		if i == rare {
 			reached = append(reached, finding.Reach{Name: "rare", Count: 30})
+		} else if i == novel {
+			sites = 5
 		}
-		steer.learn(recipe{i, i}, reached)
+		steer.learn(recipe{Faults: i}, reached, sites)
 	}
 	random, picks := rand.New(rand.NewPCG(1, 1)), map[uint64]int{}
 	for range draws {
-		picks[min(steer.next(random).faults, runs)]++
+		if r, found := steer.pick(random); found {
+			picks[r.Faults]++
+		}
 	}
 	g := gomega.NewWithT(t)
-	g.Expect(picks[rare]).To(gomega.BeNumerically(">", 3*draws/runs))
-	g.Expect(picks[runs]).To(gomega.BeNumerically(">=", draws/2), "fresh recipes")
+	g.Expect(min(picks[rare], picks[novel])).To(gomega.BeNumerically(">", 3*draws/runs))
+	g.Expect(picks[rare]+picks[novel]).To(gomega.BeNumerically("<", draws), "they do not take the hunt over")
 }

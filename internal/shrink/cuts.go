@@ -12,21 +12,24 @@ import (
 const aftermath = 500 * time.Millisecond
 
 // cutFaults first drops whole kinds of fault, which keeps a rare failure's many
-// chances, and then ever smaller runs of the rest.
+// chances, and then ever smaller runs of the rest. It drops none that is pinned.
 func (k *search) cutFaults(ctx context.Context) {
 	drop := func(what string, dropped func(i int, f *nemesis.Planned) bool) bool {
-		return k.try(ctx, what, func(t *Case) {
-			i := -1
-			t.Plan.Faults = slices.DeleteFunc(t.Plan.Faults, func(f nemesis.Planned) bool { i++; return dropped(i, &f) })
+		i := -1
+		kept := slices.DeleteFunc(slices.Clone(k.best.Plan.Faults), func(f nemesis.Planned) bool { i++; return dropped(i, &f) && !f.Pinned })
+		return len(kept) < len(k.best.Plan.Faults) && k.try(ctx, what, func(t *Case) {
+			t.Plan.Faults = kept
 			t.Plan.Time = nemesis.Exactly(min(t.Plan.Time.Min, t.Plan.End()+aftermath))
 		})
 	}
-	if len(k.best.Plan.Faults) > 0 {
-		drop("no faults", func(int, *nemesis.Planned) bool { return true })
-	}
+	drop("no faults", func(int, *nemesis.Planned) bool { return true })
+	pinnedPhase := k.best.Plan.Degraded != nil && k.best.Plan.Degraded.Pinned
 	// With neither, a failure may owe all to the stalls of a busy machine, and not come back on another.
-	if k.best.Survive > 0 && len(k.best.Plan.Faults) > 0 {
-		k.try(ctx, "no degraded phase", func(t *Case) { t.Survive = 0 })
+	if k.best.Survive > 0 && len(k.best.Plan.Faults) > 0 && !pinnedPhase {
+		k.try(ctx, "no degraded phase", func(t *Case) { t.Survive, t.Plan.Degraded = 0, nil })
+	}
+	if k.best.Plan.Degraded != nil && !pinnedPhase {
+		k.try(ctx, "the usual degraded phase", func(t *Case) { t.Plan.Degraded = nil })
 	}
 	for _, kind := range append(nemesis.Kinds(), nemesis.Custom) {
 		has := func(f nemesis.Planned) bool { return f.Kind == kind }
@@ -51,11 +54,16 @@ func (k *search) cutTime(ctx context.Context) {
 		})
 	}
 	// Shorter than this saves little, and makes the failure rarer.
-	for k.best.Plan.Time.Min > 4*time.Second && k.try(ctx, "half the time", func(t *Case) {
+	pinnedLate := func(f nemesis.Planned) bool { return f.Pinned && f.At.Min+f.For.Min > k.best.Plan.Time.Min/2 }
+	for k.best.Plan.Time.Min > 4*time.Second && !slices.ContainsFunc(k.best.Plan.Faults, pinnedLate) && k.try(ctx, "half the time", func(t *Case) {
 		half := t.Plan.Time.Min / 2
 		t.Plan.Time, t.Plan.Faults = nemesis.Exactly(half), slices.DeleteFunc(t.Plan.Faults, func(f nemesis.Planned) bool { return f.At.Min >= half })
 		for i, f := range t.Plan.Faults {
 			t.Plan.Faults[i].For = nemesis.Exactly(min(f.For.Min, half-f.At.Min))
+			if f.When != nil {
+				t.Plan.Faults[i].When = new(*f.When)
+				t.Plan.Faults[i].When.Within = nemesis.Exactly(min(f.When.Within.Min, half-f.At.Min))
+			}
 		}
 	}) {
 		continue

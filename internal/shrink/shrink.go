@@ -23,7 +23,9 @@ type Case struct {
 // Shrink describes a search for a smaller case.
 type Shrink struct {
 	// Trial runs a case, and counts the anomalies of the property.
-	Trial    func(ctx context.Context, c Case) (anomalies int, err error)
+	Trial func(ctx context.Context, c Case) (anomalies int, err error)
+	// Control, if set, runs a case on a system without the bug, and reports whether it failed there too.
+	Control  func(ctx context.Context, c Case) (failed bool, err error)
 	Property string
 	// Systems has the test's own first, and then smaller ones to try, the smallest first.
 	Systems  []nemesis.Target
@@ -40,10 +42,14 @@ type Result struct {
 // ErrNotReproduced is the error of a Shrink whose case does not fail again.
 var ErrNotReproduced = errors.New("the failure did not come back")
 
+// ErrControlFails is the error of a Shrink that found no case that fails, and passes on the control.
+var ErrControlFails = errors.New("the control fails too, so the test shows more than the difference between the two")
+
 // search is a Shrink in progress.
 type search struct {
 	Shrink
 	best     Case
+	cleared  bool // best has passed on the control
 	deadline time.Time
 	// needed is the weight of failures that makes a candidate the new best, and
 	// misses how many passes it is forgiven: a rare failure gets more chances.
@@ -57,6 +63,8 @@ const (
 	often, heavy = 4, 2
 	// One part in reserve of the budget is left for stabilise.
 	reserve = 3
+	// controlRuns is how often a case must pass on the control.
+	controlRuns = 2
 )
 
 // Run cuts faults, time, clients and nodes for as long as the property still breaks.
@@ -67,8 +75,12 @@ func (s Shrink) Run(ctx context.Context, original Case) (*Result, error) {
 			return nil, cmp.Or(k.err, fmt.Errorf("%w: %s held in %d runs", ErrNotReproduced, s.Property, firstTries))
 		}
 	}
+	fmt.Fprintf(k.Progress, "it fails as it is: %d faults in %s\n", len(original.Plan.Faults), original.Plan.Time)
 	k.cutFaults(ctx)
 	k.cutTime(ctx)
+	if !k.cleared && !k.passesControl(ctx, k.best) {
+		return nil, cmp.Or(k.err, ErrControlFails)
+	}
 	fullSize := k.best
 	fullSize.Survive = original.Survive
 	k.cutNodes(ctx)
@@ -103,6 +115,17 @@ func (k *search) weigh(ctx context.Context, c Case) int {
 	}
 }
 
+// passesControl is true where there is no control.
+func (k *search) passesControl(ctx context.Context, c Case) bool {
+	for i := 0; k.Control != nil && i < controlRuns; i++ {
+		failed, err := k.Control(ctx, c)
+		if k.err = errors.Join(err, ctx.Err()); failed || k.err != nil {
+			return false
+		}
+	}
+	return true
+}
+
 // changed returns a copy of the case with a change made.
 func changed(c Case, change func(t *Case)) Case {
 	c.Plan = new(*c.Plan)
@@ -126,9 +149,16 @@ func (k *search) try(ctx context.Context, what string, change func(t *Case)) boo
 		}
 	}
 	if weight < k.needed {
+		if k.going(ctx) {
+			fmt.Fprintf(k.Progress, "no longer fails with %s\n", what)
+		}
 		return false
 	}
-	k.best = candidate
+	if !k.passesControl(ctx, candidate) {
+		fmt.Fprintf(k.Progress, "the control fails too with %s\n", what)
+		return false
+	}
+	k.best, k.cleared = candidate, true
 	fmt.Fprintf(k.Progress, "still fails with %s: %d faults in %s, %d clients, %d nodes\n",
 		what, len(candidate.Plan.Faults), candidate.Plan.Time, candidate.Clients, k.nodes(candidate))
 	return true

@@ -21,16 +21,20 @@ var (
 )
 
 // shrinkWith shrinks a partition of n1 and a kill of n2, among twenty pauses.
-func shrinkWith(t *testing.T, trial func(Case) (int, error)) (*Result, error) {
+func shrinkWith(t *testing.T, trial func(Case) (int, error), changes ...func(*Shrink, *nemesis.Plan)) (*Result, error) {
 	schedule, err := nemesis.Parse("steps", strings.NewReader(`steps: [{overlap: [{random: {every: 500ms, faults: [{fault: pause, nodes: [n3, n4, n5], count: 1, for: 100ms}]}},
 		{after: 4s, fault: partition, nodes: n1, for: 1s}, {after: 4500ms, fault: kill, nodes: n2, for: 100ms}]}]`))
 	NewWithT(t).Expect(err).NotTo(HaveOccurred())
 	plan, err := schedule.Plan(five, 1, 10*time.Second)
 	NewWithT(t).Expect(err).NotTo(HaveOccurred())
-	return Shrink{
+	s := Shrink{
 		Trial:    func(_ context.Context, c Case) (int, error) { return trial(c) },
 		Property: "mine", Systems: []nemesis.Target{five, three}, Budget: time.Hour, Progress: io.Discard,
-	}.Run(t.Context(), Case{Plan: plan, Clients: 64, Survive: 1})
+	}
+	for _, change := range changes {
+		change(&s, plan)
+	}
+	return s.Run(t.Context(), Case{Plan: plan, Clients: 64, Survive: 1})
 }
 
 func has(c Case, kind nemesis.Kind) bool {
@@ -67,4 +71,28 @@ func TestAFailureThatDoesNotComeBackAndATrialThatFails(t *testing.T) {
 	g, broken := NewWithT(t), errors.New("no hosts")
 	g.Expect(shrinkWith(t, func(Case) (int, error) { return 0, nil })).Error().To(MatchError(ErrNotReproduced))
 	g.Expect(shrinkWith(t, func(Case) (int, error) { return 1, broken })).Error().To(MatchError(broken))
+}
+
+// The bug needs the partition. The kill breaks the same property for another reason, in the fixed version too.
+func eitherBreaksIt(c Case) (int, error) {
+	if has(c, nemesis.Partition) || has(c, nemesis.Kill) {
+		return 10, nil
+	}
+	return 0, nil
+}
+
+func TestAControlOrAPinKeepsTheFailureThatMatters(t *testing.T) {
+	g, only := NewWithT(t), func(kind nemesis.Kind) OmegaMatcher {
+		return HaveField("Plan.Faults", HaveExactElements(HaveField("Kind", kind)))
+	}
+	g.Expect(shrinkWith(t, eitherBreaksIt)).To(only(nemesis.Kill), "with neither")
+	g.Expect(shrinkWith(t, eitherBreaksIt, func(s *Shrink, _ *nemesis.Plan) {
+		s.Control = func(_ context.Context, c Case) (bool, error) { return has(c, nemesis.Kill), nil }
+	})).To(only(nemesis.Partition))
+	g.Expect(shrinkWith(t, eitherBreaksIt, func(_ *Shrink, plan *nemesis.Plan) {
+		plan.Faults[slices.IndexFunc(plan.Faults, func(f nemesis.Planned) bool { return f.Kind == nemesis.Partition })].Pinned = true
+	})).To(only(nemesis.Partition))
+	g.Expect(shrinkWith(t, eitherBreaksIt, func(s *Shrink, _ *nemesis.Plan) {
+		s.Control = func(context.Context, Case) (bool, error) { return true, nil }
+	})).Error().To(MatchError(ErrControlFails))
 }

@@ -33,12 +33,13 @@ func (k *search) stabilise(ctx context.Context, fullSize Case) *Result {
 		{"for longer", prolong}, {"with faults that come back", recur}, {"for longer still", prolong},
 	}
 	best, candidate := &Result{Case: k.best}, k.best
-	for _, step := range steps {
+	for i, step := range steps {
 		differs := false
-		candidate = changed(candidate, func(t *Case) { differs = step.change(t) })
-		if !differs {
+		next := changed(candidate, func(t *Case) { differs = step.change(t) })
+		if !differs || i > 0 && (!k.going(ctx) || !k.passesControl(ctx, next)) {
 			continue
 		}
+		candidate = next
 		trial := &Result{Case: candidate}
 		for ; trial.Tried < stableTries && trial.Failed == trial.Tried && k.going(ctx); trial.Tried++ {
 			if k.weigh(ctx, candidate) > 0 {
@@ -88,13 +89,14 @@ func recur(t *Case) (differs bool) {
 	const shortestLife = 300 * time.Millisecond
 	length := max(t.Plan.Time.Min, 10*shortestLife)
 	t.Plan.Time = nemesis.Exactly(length)
-	if len(t.Plan.Faults) == 0 && t.Survive > 0 {
+	if len(t.Plan.Faults) == 0 && t.Survive > 0 && t.Plan.Degraded == nil {
 		t.Plan.Faults = []nemesis.Planned{{Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{nemesis.Leader}}}}
 	}
 	for i := range t.Plan.Faults {
 		f := &t.Plan.Faults[i]
 		looping := slices.ContainsFunc(t.Plan.Faults[:i], func(e nemesis.Planned) bool { return e.Flap.Min > 0 && slices.Equal(e.Nodes, f.Nodes) })
 		switch {
+		case f.Pinned:
 		case f.Chance > 0 && f.Chance < 0.5:
 			f.Chance, differs = float64(int(150*f.Chance))/100, true
 		case f.Kind.Recurring() != "" && f.Flap.Min == 0 && !looping && !lasting(f, length):

@@ -26,6 +26,11 @@ steps:
             - {fault: duplicate, chance: 0.3, delay: 10ms..2s, optional: true}
             - {fault: reorder, chance: 0.1, delay: 10ms..600ms, optional: true}
             - {fault: hold, nodes: 1, direction: out, chance: 0.2, for: 500ms..3s, optional: true}
+      - random: # requests and replies
+          every: 1s..3s
+          faults:
+            - {fault: drop-reply, shape: clients, for: 50ms..300ms}
+            - {fault: late-request, shape: clients, chance: 0.05}
       - random: # processes and disks
           every: 400ms..1s
           faults:
