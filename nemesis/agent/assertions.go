@@ -20,6 +20,9 @@ const (
 	assertionsInterval = 20 * time.Millisecond
 	maxAssertions      = 1000 // in one life of the server
 	maxAssertionLine   = 1 << 20
+
+	// builtWithoutCgo is an assertion that the Go SDK breaks itself, to say that Antithesis's own fuzzer cannot steer the program.
+	builtWithoutCgo = "Go application under test compiled with CGO enabled"
 )
 
 // assertionFile follows the assertions of one life of the server.
@@ -115,7 +118,7 @@ func parseAssertion(line []byte) (assertion *Assertion, judges bool) {
 		} `json:"antithesis_assert"`
 	}
 	a := &event.Assert
-	if json.Unmarshal(line, &event) != nil || !a.Hit || a.Type == "sometimes" && !a.Condition {
+	if json.Unmarshal(line, &event) != nil || !a.Hit || a.Type == "sometimes" && !a.Condition || a.Message == builtWithoutCgo {
 		return nil, false
 	}
 	unreachable := a.Type == "reachability" && !a.MustHit
