@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote/internal/site"
@@ -26,6 +27,8 @@ type Improvisation struct {
 	Survive int
 	// Paths has patterns of the files that the servers were seen to write.
 	Paths []string
+	// Base, if set, is an earlier run's plan, which stands in for the tactic and the Length.
+	Base *Plan
 	// Strikes are added to the tactic's faults.
 	Strikes []Strike
 }
@@ -35,33 +38,59 @@ type Strike struct {
 	Fault
 	// Rare has it wait for its site from the start of the run.
 	Rare bool
+	// Misses counts the earlier strikes that waited for the site in vain.
+	Misses int
 }
 
 // Plan draws the faults. The same choices from random with another seed give the same themes, at other times and nodes.
 func (i Improvisation) Plan(random *rand.Rand, seed uint64) (*Plan, error) {
 	m := improviser{i, random}
-	steps := tactics[i.Tactic](m)
-	if !hasFault(steps) && len(i.Strikes) == 0 {
-		steps = m.mix()
+	draw := m.tacticsPlan
+	if i.Base != nil {
+		draw = m.basePlan
 	}
-	schedule := scheduleOf(steps)
-	if !hasFault(steps) && len(i.Strikes) > 0 {
-		schedule.Steps = nil
-	}
-	plan, err := schedule.Plan(i.Target, seed, i.Length)
+	plan, err := draw(seed)
 	if err != nil {
 		return nil, err
 	}
-	if len(plan.Faults) > 0 {
-		plan.LeftOut = nil // a tactic may have more steps than there is time for
-	}
-	m.random = rand.New(rand.NewPCG(seed, 0x57a1))
+	m.random, m.Length = rand.New(rand.NewPCG(seed, 0x57a1)), plan.Time.Min
 	plan.Faults, plan.Degraded = append(plan.Faults, m.placeStrikes()...), m.degradation(plan)
 	slices.SortStableFunc(plan.Faults, func(a, b Planned) int { return cmp.Compare(a.At.Min, b.At.Min) })
 	for i := range plan.Faults {
 		// Nobody asked for these very faults, so one that finds nothing to act on does not spoil the run.
 		plan.Faults[i].ID, plan.Faults[i].Scripted = i+1, false
 	}
+	return plan, nil
+}
+
+func (m improviser) tacticsPlan(seed uint64) (*Plan, error) {
+	steps := tactics[m.Tactic](m)
+	if !hasFault(steps) && len(m.Strikes) == 0 {
+		steps = m.mix()
+	}
+	schedule := scheduleOf(steps)
+	if !hasFault(steps) && len(m.Strikes) > 0 {
+		schedule.Steps = nil
+	}
+	plan, err := schedule.Plan(m.Target, seed, m.Length)
+	if err == nil && len(plan.Faults) > 0 {
+		plan.LeftOut = nil // a tactic may have more steps than there is time for
+	}
+	return plan, err
+}
+
+// basePlan leaves out the earlier strikes at the sites that are aimed at now, which would take them first.
+func (m improviser) basePlan(seed uint64) (*Plan, error) {
+	plan, err := m.Base.For(m.Target)
+	if err != nil {
+		return nil, err
+	}
+	plan.Seed, plan.Filesystem = seed, m.Target.Filesystem
+	plan.Faults = slices.DeleteFunc(plan.Faults, func(f Planned) bool {
+		return f.When != nil && slices.ContainsFunc(m.Strikes, func(s Strike) bool {
+			return strings.TrimPrefix(s.When.Site, site.After) == strings.TrimPrefix(f.When.Site, site.After) && s.When.During == f.When.During
+		})
+	})
 	return plan, nil
 }
 
@@ -82,7 +111,7 @@ func (m improviser) placeStrikes() (faults []Planned) {
 	}
 	m.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
 	var from time.Duration
-	if m.Tactic == Fill {
+	if m.Tactic == Fill && m.Base == nil {
 		from = m.Stretch
 	}
 	for i, group := range groups {
@@ -94,7 +123,7 @@ func (m improviser) placeStrikes() (faults []Planned) {
 		}
 		for _, s := range group {
 			strike := Planned{At: Exactly(at), Fault: s.Fault}
-			if s.Rare && cause == nil {
+			if s.Rare && cause == nil || m.Base != nil {
 				strike.At = Exactly(0)
 			}
 			length := m.times(0.05, 0.4)
@@ -109,13 +138,15 @@ func (m improviser) placeStrikes() (faults []Planned) {
 	return faults
 }
 
-// cause returns a fault that takes a strike's node into its stage, or nil.
+// cause returns a fault that takes a strike's node into its stage, or nil. Some recoveries follow only
+// a power loss, and some only a stop, so a site that was missed gets each in turn. A base has causes of its own, and gets one more only every other time.
 func (m improviser) cause(s Strike) *Fault {
-	kinds := map[site.Stage][]Kind{site.Recovering: {Kill, Kill, PowerLoss, PowerLoss, PowerLoss, Stop}, site.Stopping: {Stop}}[site.Stage(s.When.During)]
-	if kinds = slices.DeleteFunc(kinds, func(k Kind) bool { return m.spared(Fault{Kind: k}) }); len(kinds) == 0 {
+	kinds := map[site.Stage][]Kind{site.Recovering: {PowerLoss, Kill, Stop}, site.Stopping: {Stop}}[site.Stage(s.When.During)]
+	if kinds = slices.DeleteFunc(kinds, func(k Kind) bool { return m.spared(Fault{Kind: k}) }); len(kinds) == 0 || m.Base != nil && s.Misses%2 == 0 {
 		return nil
 	}
-	return &Fault{Kind: oneOf(m.random, kinds...), Nodes: s.Nodes, For: Exactly(m.times(0.05, 0.2).draw(m.random))}
+	kind := kinds[(s.Misses+m.random.IntN(2))%len(kinds)]
+	return &Fault{Kind: kind, Nodes: s.Nodes, For: Exactly(m.times(0.05, 0.2).draw(m.random))}
 }
 
 // degradation breaks any minority of the coordinators, in any way, and half of the time before the other faults have healed.

@@ -89,7 +89,7 @@ func (t table) wanted(runs int) []*row {
 		for _, k := range r.Strikes {
 			c += float64(k.Aimed+k.Struck) / 2 // a miss counts half
 		}
-		if file := (site.Site{Name: r.changes(), During: site.Stage(r.During)}); file.Name != "" && !struckFiles[file] {
+		if file := (site.Site{Name: r.changes(), During: site.Stage(r.During)}); file.Name != "" && !struckFiles[file] && file.During != site.Stopping {
 			c -= 2
 		}
 		cost[r] = c
@@ -102,33 +102,51 @@ func (t table) wanted(runs int) []*row {
 // common reports whether most runs show the site.
 func (r *row) common(runs int) bool { return 2*r.Runs > runs }
 
-// likely reports whether a run is likely to show a site: the run that last did had its recipe, or most of those with its tactic have.
-func (s *state) likely(r *row, in recipe) bool {
-	if ended := s.Ended[in.Tactic]; ended > 0 {
-		return r.Recipe == in || 2*r.Under[in.Tactic] > ended
+// misses counts the strikes that have waited for the site in vain, or still do.
+func (r *row) misses() (n int) {
+	for _, k := range r.Strikes {
+		n += k.Aimed - k.Struck
+	}
+	return n
+}
+
+// likely reports whether a run is likely to show a site: it repeats the run that showed it most, or most of those with its tactic have.
+func (s *state) likely(r *row, in *attempt) bool {
+	switch ended := s.Ended[in.Tactic]; {
+	case in.base != nil:
+		return s.Sources[r.Source] == in.base && r.elusive(s.Runs)
+	case ended > 0:
+		return 2*r.Under[in.Tactic] > ended
 	}
 	return r.Runs == s.Runs || in.Tactic != nemesis.Quiet && r.common(s.Runs)
 }
 
-// mostWanted returns the recipe of the latest run that showed the next site to strike.
-func (s *state) mostWanted() (_ recipe, found bool) {
-	if rows := s.Table.wanted(s.Runs); len(rows) > 0 {
-		return rows[0].Recipe, true
+// elusive reports whether the site takes a run of a special sort.
+func (r *row) elusive(runs int) bool { return !r.common(runs) || r.misses() > 0 }
+
+// mostWanted returns the run to repeat for the next site to strike, or nil if any will do.
+func (s *state) mostWanted() *source {
+	if rows := s.Table.wanted(s.Runs); len(rows) > 0 && rows[0].elusive(s.Runs) {
+		return s.Sources[rows[0].Source]
 	}
-	return recipe{}, false
+	return nil
 }
 
 // aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time to recover from.
-func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, from recipe) (strikes []nemesis.Strike, aims []aim) {
-	const fewest, most = 4, 12
-	room := min(max(int(2*faults.Length/(faults.Recovery+faults.Unit)), fewest), most)
+func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attempt) (strikes []nemesis.Strike, aims []aim) {
+	const fewest, most = 3, 12
+	room := int(faults.Length / (faults.Recovery + faults.Unit))
+	if in.Tactic == nemesis.Quiet && in.base == nil {
+		room *= 2
+	}
+	room = min(max(room, fewest), most)
 	for _, r := range s.Table.wanted(s.Runs) {
 		nodes := slices.DeleteFunc(slices.Clone(r.Nodes), func(node string) bool { return !slices.Contains(faults.Target.Nodes, node) })
 		cell := r.leastTried(&faults.Target)
-		if len(strikes) == room || len(nodes) == 0 || cell == nil || !s.likely(r, from) {
+		if len(strikes) == room || len(nodes) == 0 || cell == nil || !s.likely(r, in) {
 			continue
 		}
-		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || !r.common(s.Runs)}
+		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || r.elusive(s.Runs), Misses: r.misses()}
 		strike.Nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
 		if crashes := strike.Kind == nemesis.Kill || strike.Kind == nemesis.PowerLoss; crashes && r.kind() == site.Disk && random.IntN(2) == 0 {
 			strike.When.Site = site.After + r.Name

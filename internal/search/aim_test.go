@@ -63,9 +63,9 @@ func TestAHuntWorksThroughItsTable(t *testing.T) {
 
 func TestTheRarestSitesAndEachKindOfFileGoFirst(t *testing.T) {
 	var rows table
-	rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("log rare", site.Serving, 1)}, recipe{})
+	rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("log rare", site.Serving, 1)}, 1, nemesis.Mix)
 	for range 9 {
-		rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("write data", site.Serving, 900)}, recipe{})
+		rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("write data", site.Serving, 900)}, 1, nemesis.Mix)
 	}
 	for _, r := range rows {
 		r.open(&three)

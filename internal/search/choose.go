@@ -60,7 +60,7 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 	random := rand.New(rand.NewPCG(seed, 0x4a17))
 	// Each shard begins elsewhere in the rotation.
 	place := rotation[(h.state.Begun+h.Shard*h.Jobs)%len(rotation)]
-	a := &attempt{Choice: Choice{Job: job, Filesystem: nemesis.Ext4, Eager: h.begun < eagerRuns}}
+	a := &attempt{seed: seed, Choice: Choice{Job: job, Filesystem: nemesis.Ext4, Eager: h.begun < eagerRuns}}
 	if time.Until(h.deadline) <= h.Budget/posixPart {
 		a.Filesystem = nemesis.Posix
 	}
@@ -74,7 +74,7 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 		a.Tactic, a.Load = "", full
 	} else {
 		if place.aimed {
-			faults.Strikes, a.aims = h.state.aim(random, &faults, a.recipe)
+			faults.Strikes, a.aims = h.state.aim(random, &faults, a)
 		}
 		if a.Plan, err = faults.Plan(rand.New(rand.NewPCG(a.Faults, 0)), seed); err != nil {
 			return nil, fmt.Errorf("make up the faults: %w", err)
@@ -111,10 +111,17 @@ func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uin
 		return variant, err
 	}
 	place.aimed = true
-	if earlier, found := h.state.mostWanted(); found && suits(earlier) {
-		return variant, err
+	if earlier := h.state.mostWanted(); earlier != nil && suits(earlier.Recipe) {
+		if _, misfit := earlier.Plan.For(variant.Target); err != nil || misfit == nil {
+			a.base = earlier
+			return variant, err
+		}
 	}
-	suits(fresh(nemesis.Mix))
+	if len(h.state.Table) == 0 {
+		suits(fresh(nemesis.Mix))
+	} else {
+		suits(fresh(nemesis.Quiet))
+	}
 	return variant, err
 }
 
@@ -135,6 +142,9 @@ func (h *hunt) improvisation(a *attempt, variant *Variant) nemesis.Improvisation
 	if variant.Time > 0 {
 		i.Length, i.Stretch = variant.Time, variant.Time*2/3
 	}
+	if a.base != nil && !variant.Scheduled {
+		i.Base, i.Length = a.base.Plan, a.base.Plan.Time.Min
+	}
 	return i
 }
 
@@ -143,7 +153,8 @@ func (h *hunt) lighten(a *attempt, variant *Variant, random *rand.Rand) {
 	const lightest, idleCommits = 48, 4
 	switch {
 	case h.HoldClients:
-		a.Load = full
+		a.Load, a.Plan.MaxClients, a.Plan.MaxRate = full, 0, 0
+	case a.base != nil:
 	case a.Load == light && variant.Clients > lightest:
 		a.Plan.MaxClients = max(variant.Clients/5, lightest)
 	case a.Load == sparse:
@@ -159,6 +170,9 @@ func (h *hunt) lighten(a *attempt, variant *Variant, random *rand.Rand) {
 // label describes the run's faults in a word or three.
 func (a *attempt) label() string {
 	label := string(a.Tactic)
+	if a.base != nil && a.Plan != nil {
+		label += fmt.Sprint(" of seed-", a.base.Plan.Seed)
+	}
 	if len(a.aims) > 0 {
 		label += ", aimed"
 	}

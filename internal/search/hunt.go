@@ -71,6 +71,8 @@ type hunt struct {
 type attempt struct {
 	recipe
 	Choice
+	seed   uint64
+	base   *source // the run that it repeats, or nil
 	target nemesis.Target
 	dir    string
 	trial  Trial

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -42,11 +43,22 @@ type state struct {
 	// Failure is the headline of the first run that failed.
 	Failure string `json:"failure,omitempty"`
 	Table   table  `json:"sites"`
+	// Sources has, by seed, the runs that the table refers to.
+	Sources map[uint64]*source `json:"sources"`
 }
+
+// source is a run that can be repeated.
+type source struct {
+	Recipe recipe        `json:"recipe"`
+	Plan   *nemesis.Plan `json:"plan"`
+}
+
+// largestSource bounds the faults of a plan that is repeated. Each repeat adds its strikes.
+const largestSource = 48
 
 // readState returns that of the hunt in a directory, or a new one if there is no directory.
 func readState(dir string) (*state, error) {
-	s := &state{Format: stateFormat, Version: stateVersion, Turns: map[nemesis.Tactic]int{}, Ended: map[nemesis.Tactic]int{}}
+	s := &state{Format: stateFormat, Version: stateVersion, Turns: map[nemesis.Tactic]int{}, Ended: map[nemesis.Tactic]int{}, Sources: map[uint64]*source{}}
 	if dir == "" {
 		return s, nil
 	}
@@ -80,7 +92,12 @@ func (s *state) sound() bool {
 			return false
 		}
 	}
-	return s.Turns != nil && s.Ended != nil && min(s.Begun, s.Runs, s.Doublings) >= 0 && s.Doublings <= maxDoublings &&
+	for _, source := range s.Sources {
+		if source == nil || source.Plan == nil {
+			return false
+		}
+	}
+	return s.Sources != nil && s.Turns != nil && s.Ended != nil && min(s.Begun, s.Runs, s.Doublings) >= 0 && s.Doublings <= maxDoublings &&
 		!slices.ContainsFunc(s.Table, func(r *row) bool {
 			return r == nil || r.Under == nil || r.kind() == "" || !slices.Contains(stageOrder, r.During)
 		}) &&
@@ -125,10 +142,16 @@ func (s *state) learn(a *attempt) (novel int) {
 		return 0
 	}
 	s.Paces = append(s.Paces[max(len(s.Paces)+1-rememberedPaces, 0):], result.Observed.Pace)
-	fresh := s.Table.add(result.Observed.Sightings, a.recipe)
+	fresh := s.Table.add(result.Observed.Sightings, a.seed, a.Tactic)
+	if a.Plan != nil && len(a.Plan.Faults) <= largestSource {
+		s.Sources[a.seed] = &source{a.recipe, a.Plan}
+	}
+	referred := map[uint64]bool{}
 	for _, r := range s.Table {
 		r.open(&a.target)
+		referred[r.Source] = true
 	}
+	maps.DeleteFunc(s.Sources, func(seed uint64, _ *source) bool { return !referred[seed] })
 	if len(fresh) > 0 {
 		s.LastNew = s.Runs
 	}
@@ -137,7 +160,7 @@ func (s *state) learn(a *attempt) (novel int) {
 	rotates := func(r *row) bool {
 		return serving(r) && (strings.HasPrefix(r.Name, "rename ") || strings.HasPrefix(r.Name, "remove ") || strings.HasPrefix(r.Name, "truncate "))
 	}
-	if a.Tactic == nemesis.Fill && (slices.ContainsFunc(fresh, newFile) || !slices.ContainsFunc(s.Table, rotates) || s.Doublings == 0) {
+	if a.Tactic == nemesis.Fill && a.base == nil && (slices.ContainsFunc(fresh, newFile) || !slices.ContainsFunc(s.Table, rotates) || s.Doublings == 0) {
 		s.Doublings = min(s.Doublings+1, maxDoublings)
 	}
 	return len(fresh) * min(s.Runs-1, 1)

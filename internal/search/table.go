@@ -16,17 +16,15 @@ type table []*row
 // row is a site, and how to find it again.
 type row struct {
 	report.Site
-	// Nodes showed it in the latest run that did, the one that showed it most first. Recipe is that run's.
+	// Source is the seed of the run that showed it most often, which was Best times. Nodes showed it there, the one that did so most first.
+	Source uint64   `json:"source"`
+	Best   int      `json:"best"`
 	Nodes  []string `json:"nodes"`
-	Recipe recipe   `json:"recipe"`
 	// Under counts the runs that showed it, by their tactic.
 	Under map[nemesis.Tactic]int `json:"under"`
 	// Most is how often one process has shown it.
 	Most int `json:"most,omitempty"`
 }
-
-// maxRows bounds a table. A quarter of it is enough for one kind of site, so that a server's log cannot crowd out its files.
-const maxRows = 4 * site.Max
 
 var stageOrder = []string{string(site.Serving), string(site.Recovering), string(site.Stopping), string(site.Starting)}
 
@@ -48,8 +46,8 @@ func (r *row) changes() string {
 }
 
 // add counts one run's sightings, and returns the rows that are new.
-func (t *table) add(sightings []site.Sighting, from recipe) (fresh []*row) {
-	byKind, counted := map[site.Kind]int{}, map[*row]bool{}
+func (t *table) add(sightings []site.Sighting, seed uint64, tactic nemesis.Tactic) (fresh []*row) {
+	byKind, byRow := map[site.Kind]int{}, map[*row][]site.Sighting{}
 	for _, r := range *t {
 		byKind[r.kind()]++
 	}
@@ -58,18 +56,25 @@ func (t *table) add(sightings []site.Sighting, from recipe) (fresh []*row) {
 		switch i, known := slices.BinarySearchFunc(*t, r, func(a, b *row) int { return compareSites(a.Site, b.Site) }); {
 		case known:
 			r = (*t)[i]
-		case byKind[r.kind()] >= maxRows/4:
+		case byKind[r.kind()] >= site.Max: // of each kind, so that a server's log cannot crowd out its files
 			continue
 		default:
 			*t, fresh = slices.Insert(*t, i, r), append(fresh, r)
 			byKind[r.kind()]++
 		}
-		if !counted[r] {
-			counted[r], r.Runs, r.Nodes, r.Recipe = true, r.Runs+1, nil, from
-			r.Under[from.Tactic]++
+		byRow[r] = append(byRow[r], s)
+	}
+	for r, seen := range byRow {
+		count, nodes := 0, []string{}
+		for _, s := range seen {
+			if count, r.Most = count+s.Count, max(r.Most, s.Most); !slices.Contains(nodes, s.Node) {
+				nodes = append(nodes, s.Node)
+			}
 		}
-		if r.Count, r.Most = r.Count+s.Count, max(r.Most, s.Most); !slices.Contains(r.Nodes, s.Node) {
-			r.Nodes = append(r.Nodes, s.Node)
+		r.Runs, r.Count = r.Runs+1, r.Count+count
+		r.Under[tactic]++
+		if count > r.Best {
+			r.Source, r.Best, r.Nodes = seed, count, nodes
 		}
 	}
 	return fresh
