@@ -97,6 +97,20 @@ func TestAnRMThatIsInNoNewCommitBlocks(t *testing.T) {
 		To(HaveExactElements(HaveField("Explanation", HavePrefix("none of the 50 new transactions with n2 committed"))))
 }
 
+func TestAWayToCommitThatNeverWorksBlocks(t *testing.T) {
+	verdict := func(joinedCommits int) []finding.Anomaly {
+		text := "phase healed"
+		for i := range 250 {
+			joined, outcome := i < 50, map[bool]string{true: "ok", false: "fail"}[i >= 50-joinedCommits]
+			text += fmt.Sprintf(`; {"process":1,"type":"invoke","f":"commit","value":{"txn":"u%d","votes":{"n1":"yes"},"joined":%t}}; {"process":1,"type":%q,"f":"commit"}`, i, joined, outcome)
+		}
+		return check(t, script(plainHeader, text+"; settled n1")).Anomalies
+	}
+	g := NewWithT(t)
+	g.Expect(verdict(0)).To(HaveExactElements(HaveField("Explanation", HavePrefix("no transaction whose participants joined one by one ever committed"))))
+	g.Expect(verdict(1)).To(BeEmpty())
+}
+
 func TestAnIDThatTheSystemIssuesTwice(t *testing.T) {
 	result := check(t, script(runHeader(`"issues_ids":true`), "commit n1; ok; commit !n2; fail; read n2 aborted"))
 	NewWithT(t).Expect(result.Groups).To(Equal([]finding.Group{{Property: "durability", Kind: "reissued-id", Count: 1}}))

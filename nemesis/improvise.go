@@ -15,7 +15,7 @@ import (
 func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedule {
 	m := improviser{Improvisation{Target: target, Unit: timeout, Turn: 1}, random}
 	var steps []Step
-	if m.Suits(Storm) && random.Float64() < stormChance {
+	if m.Suits(Storm) && len(target.Coordinators) > 1 && random.Float64() < stormChance {
 		steps = m.storm()
 	}
 	return scheduleOf(m.mix(steps...))
@@ -210,7 +210,7 @@ func (m improviser) lostMessages() Step {
 // accidents to one transaction, and it takes this many for that to be common.
 func (m improviser) storm() []Step {
 	first, others := m.Target.Coordinators[0], without(m.Target.Nodes, m.Target.Coordinators[0])
-	unheard := []Link{{first, m.Target.Coordinators[1]}, {first, others[m.random.IntN(len(others))]}}
+	unheard := []Link{{first, slices.Concat(m.Target.Coordinators[1:], others)[0]}, {first, oneOf(m.random, others...)}}
 	rivalry := []Fault{
 		{Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)}, {Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)},
 		{Kind: Partition, Links: slices.Compact(unheard)}, {Kind: CrashLoop, Nodes: theLeader, Flap: m.recovered(0.5, 2)},

@@ -127,7 +127,7 @@ func (m improviser) placeStrikes() (faults []Planned) {
 				strike.At = Exactly(0)
 			}
 			length := m.times(0.05, 0.4)
-			if s.Kind == Pause || s.Kind == Partition {
+			if s.Kind != Kill && s.Kind != PowerLoss {
 				length = m.times(1.5, 4)
 			}
 			strike.For, strike.When = Exactly(length.draw(m.random)), new(*s.When)

@@ -7,21 +7,24 @@ type Tactic string
 
 // The tactics. docs/hunting.md says what each is for.
 const (
-	Mix      Tactic = "mix"
-	Storm    Tactic = "storm"
-	Strand   Tactic = "strand"
-	Restarts Tactic = "restarts"
-	Outage   Tactic = "outage"
-	Fill     Tactic = "fill"
-	Requests Tactic = "requests"
-	Survey   Tactic = "survey"
-	Quiet    Tactic = "quiet"
+	Mix        Tactic = "mix"
+	Storm      Tactic = "storm"
+	Strand     Tactic = "strand"
+	Restarts   Tactic = "restarts"
+	DiskErrors Tactic = "disk-errors"
+	SlowDisk   Tactic = "slow-disk"
+	Outage     Tactic = "outage"
+	Fill       Tactic = "fill"
+	Requests   Tactic = "requests"
+	Survey     Tactic = "survey"
+	Quiet      Tactic = "quiet"
 )
 
 // tactics has the steps of each, which all begin together.
 var tactics = map[Tactic]func(improviser) []Step{
 	Mix:   func(m improviser) []Step { return m.mix() },
 	Storm: improviser.stormWithCrashes, Strand: improviser.strand, Restarts: improviser.restarts,
+	DiskErrors: improviser.diskErrors, SlowDisk: improviser.slowDisk,
 	Outage: improviser.outage, Fill: improviser.fill, Requests: improviser.requests, Survey: improviser.survey,
 	Quiet: func(improviser) []Step { return nil },
 }
@@ -30,7 +33,11 @@ var tactics = map[Tactic]func(improviser) []Step{
 func (i *Improvisation) Suits(tactic Tactic) bool {
 	switch tactic {
 	case Storm:
-		return len(i.Target.MessageTypes) > 0 && len(i.Target.Coordinators) > 1
+		return len(i.Target.MessageTypes) > 0 && len(i.Target.Coordinators) > 0 && len(i.Target.Nodes) > 1
+	case DiskErrors:
+		return i.Target.Takes(Fault{Kind: FsyncError}) || i.Target.Takes(Fault{Kind: DiskFull})
+	case SlowDisk:
+		return i.Target.Takes(Fault{Kind: SlowFsync}) && i.Target.Takes(Fault{Kind: PowerLoss})
 	case Outage:
 		return len(i.Target.Nodes) > 1
 	default:
@@ -105,7 +112,28 @@ func (m improviser) strand() []Step {
 // restarts has a node go and come back within one transaction. Any longer fault would abort those that span a restart.
 func (m improviser) restarts() []Step {
 	moment := Exactly(m.Unit / 20)
-	return []Step{m.block(m.recovered(0.5, 1.5), Fault{Kind: Kill, For: moment, Weight: 3}, Fault{Kind: PowerLoss, For: moment})}
+	steps := []Step{m.block(m.recovered(0.5, 1.5), Fault{Kind: Kill, For: moment, Weight: 3}, Fault{Kind: PowerLoss, For: moment})}
+	if m.Turn%2 == 1 { // messages for one life of a server reach the next
+		steps = append(steps, m.throughout(Fault{Kind: Duplicate, Chance: m.between(0.5, 1), Delay: m.recovered(1, 2)}),
+			m.throughout(Fault{Kind: Reorder, Chance: m.between(0.1, 0.4), Delay: m.times(0.3, 1)}))
+	}
+	return steps
+}
+
+// diskErrors lasts long enough for a server that ignores an error to act on what it never wrote. It is restarted as each ends.
+func (m improviser) diskErrors() []Step {
+	length := m.times(1, 4)
+	return []Step{m.block(m.recovered(0.5, 2), Fault{Kind: FsyncError, For: length, Weight: 2}, Fault{Kind: DiskFull, For: length},
+		Fault{Kind: BitFlip, For: m.recovered(0.5, 1), Weight: 0.5}, Fault{Kind: PowerLoss, For: m.times(0.05, 0.3), Weight: 0.5})}
+}
+
+// slowDisk has a write in flight at nearly every power loss, so that whatever was said before it was durable is lost.
+// Some outages are long: the others may act on what was said.
+func (m improviser) slowDisk() []Step {
+	return []Step{
+		m.throughout(Fault{Kind: SlowFsync, Nodes: everyone, Delay: m.times(0.02, 0.1)}),
+		m.block(m.recovered(0.5, 1.5), Fault{Kind: PowerLoss, For: m.times(0.05, 0.3), Weight: 2}, Fault{Kind: PowerLoss, For: m.times(4, 6)}),
+	}
 }
 
 // outage keeps a node away, and some messages too, until the others have cleaned up what it missed.

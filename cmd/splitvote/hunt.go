@@ -52,7 +52,7 @@ func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, erro
 	run.Seed, run.Bug, run.Conformance, run.Survive = &seed, c.Bug, c.Conformance, c.Survive
 	run.Runtime, run.Schedule = c.Runtime, cmp.Or(c.Schedule, run.Schedule)
 	run.Nodes = cmp.Or(c.Nodes, paxoscommit.DefaultNodes) // the same throughout, so that the hosts can be reused
-	run.Protocol = cmp.Or(c.Protocol, oneOf(random, "paxos", "paxos", "paxos", "paxos", "paxos", "paxos", "paxos", "faster", "faster", "faster", "faster", "2pc"))
+	run.Protocol = cmp.Or(c.Protocol, oneOf(random, "paxos", "paxos", "paxos", "faster", "faster", "2pc"))
 	if run.Protocol == "2pc" && c.Protocol == "" && (c.F != nil && *c.F > 0 || c.Survive != nil && *c.Survive > 0) {
 		run.Protocol = "paxos"
 	}

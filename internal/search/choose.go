@@ -24,6 +24,7 @@ type load string
 const (
 	full   load = ""
 	light  load = "light"  // few enough for a restart to fit within a transaction
+	few    load = "few"    // about one for each node, so that a write seldom serves more than one transaction
 	sparse load = "sparse" // one or two, so that no later transaction covers up what one left undone
 )
 
@@ -40,10 +41,10 @@ const revisit, vary nemesis.Tactic = "revisit", "vary"
 // rotation is not drawn, so that a short hunt has had everything. A tactic that does not suit the system gives its turn to revisit.
 var rotation = []turn{
 	{tactic: nemesis.Strand}, {tactic: nemesis.Storm}, {tactic: nemesis.Mix, aimed: true}, {tactic: nemesis.Restarts, load: light},
-	{tactic: nemesis.Strand, aimed: true}, {tactic: nemesis.Storm}, {tactic: revisit, aimed: true}, {tactic: nemesis.Outage},
-	{tactic: nemesis.Requests}, {tactic: nemesis.Survey}, {tactic: nemesis.Quiet, load: sparse, aimed: true}, {tactic: nemesis.Mix},
-	{tactic: nemesis.Fill, aimed: true}, {tactic: nemesis.Storm}, {tactic: nemesis.Restarts, load: light}, {tactic: vary, aimed: true},
-	{tactic: nemesis.Mix, load: sparse},
+	{tactic: nemesis.Strand, aimed: true}, {tactic: nemesis.DiskErrors}, {tactic: nemesis.Storm}, {tactic: nemesis.SlowDisk, load: few},
+	{tactic: revisit, aimed: true}, {tactic: nemesis.Outage}, {tactic: nemesis.Requests}, {tactic: nemesis.Survey},
+	{tactic: nemesis.Quiet, load: sparse, aimed: true}, {tactic: nemesis.Mix}, {tactic: nemesis.Fill, aimed: true}, {tactic: nemesis.Storm},
+	{tactic: nemesis.Restarts, load: light}, {tactic: vary, aimed: true}, {tactic: nemesis.Mix, load: sparse},
 }
 
 const (
@@ -157,6 +158,8 @@ func (h *hunt) lighten(a *attempt, variant *Variant, random *rand.Rand) {
 	case a.base != nil:
 	case a.Load == light && variant.Clients > lightest:
 		a.Plan.MaxClients = max(variant.Clients/5, lightest)
+	case a.Load == few:
+		a.Plan.MaxClients = len(variant.Target.Nodes) + random.IntN(len(variant.Target.Nodes)+1)
 	case a.Load == sparse:
 		a.Plan.MaxClients = 1 + random.IntN(2)
 		if commit := h.state.pace().Commit; commit > 0 && random.IntN(2) == 0 { // the system is then idle for most of the time

@@ -122,9 +122,9 @@ func TestEveryCombinationComesEarlyAndAsOftenAsItIsDrawn(t *testing.T) {
 
 func TestSomeRunsAreSparseUnlessTheClientsAreHeld(t *testing.T) {
 	sparse := ContainElement(HaveField("Plan.MaxClients", BeElementOf(1, 2)))
-	_, choices := hunting(t, Hunt{Budget: 17 * time.Second}, nothing)
+	_, choices := hunting(t, Hunt{Budget: 19 * time.Second}, nothing)
 	NewWithT(t).Expect(choices).To(sparse)
-	_, choices = hunting(t, Hunt{Budget: 17 * time.Second, HoldClients: true}, nothing)
+	_, choices = hunting(t, Hunt{Budget: 19 * time.Second, HoldClients: true}, nothing)
 	NewWithT(t).Expect(choices).To(HaveEach(HaveField("Plan.MaxClients", 0)))
 }
 

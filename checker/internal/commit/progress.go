@@ -27,7 +27,10 @@ type progress struct {
 	healedDoomed   int             // those with a no vote or a condition that did not hold
 	healedByRM     map[int32]tries // as healed
 	degradedCommit bool
-	degradedRead   bool // an RM showed its state in some transaction
+	// Of those whose participants registered one by one: the tries with no fault in force, and the commits of any time.
+	joined       tries
+	fixedCommits int  // of the others, at any time
+	degradedRead bool // an RM showed its state in some transaction
 }
 
 type tries struct{ all, committed int }
@@ -44,12 +47,24 @@ func (t tries) plus(committed bool) tries {
 func (c *Checker) countTry(t *txn, invoked int32, committed bool, cause string) {
 	p := &c.progress
 	p.degradedCommit = p.degradedCommit || committed && c.degraded.has(invoked) && t.began.time > c.phaseBegan+killTime
+	if committed && t.joined {
+		p.joined.committed++
+	} else if committed {
+		p.fixedCommits++
+	}
+	if !c.healed.has(invoked) && !c.calm.has(invoked) {
+		return
+	}
+	votes := c.votesOf(t, c.scratch[:0])
+	doomed := cause == history.CauseRejected || slices.ContainsFunc(votes, func(v vote) bool { return !v.yes })
+	if t.joined && !doomed {
+		p.joined.all++
+	}
 	if !c.healed.has(invoked) {
 		return
 	}
 	p.healedCommit = p.healedCommit || committed
-	votes := c.votesOf(t, c.scratch[:0])
-	if cause == history.CauseRejected || slices.ContainsFunc(votes, func(v vote) bool { return !v.yes }) {
+	if doomed {
 		p.healedDoomed++
 		return
 	}
@@ -84,6 +99,12 @@ func (c *Checker) judgeProgress(f *finding.Findings) {
 			add("no new transaction committed")
 		}
 		return
+	}
+	if p.joined.all >= fairTries && p.joined.committed == 0 && p.fixedCommits >= 4*fairTries {
+		f.Add(NonBlocking, "no-progress", func() finding.Anomaly {
+			return finding.Anomaly{Time: s.at.time, Explanation: fmt.Sprintf(
+				"no transaction whose participants joined one by one ever committed, though %d were tried with no fault in force and %d others did", p.joined.all, p.fixedCommits)}
+		})
 	}
 	for _, rm := range slices.Sorted(maps.Keys(p.healedByRM)) {
 		if tries := p.healedByRM[rm]; tries.all >= fairTries && tries.committed == 0 {
