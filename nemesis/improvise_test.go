@@ -75,7 +75,7 @@ func TestNoTacticDoesWhatASystemIsSpared(t *testing.T) {
 	g := gomega.NewWithT(t)
 	lone := Target{Nodes: []string{"s"}, RMs: []string{"s"}, Lacks: map[Need]string{NeedPartition | NeedRelay: "one node", NeedFraming: "none", NeedClock: "none"}}
 	frail := able
-	frail.Endures, frail.Spared = nil, []Kind{PowerLoss.With("torn"), Pause, Partition.With("one-way"), DropReply}
+	frail.Endures, frail.Spared = nil, []Kind{PowerLoss.With("torn"), Pause, Partition.With("one-way"), Delay}
 	for _, target := range []Target{able, lone, frail} {
 		for _, tactic := range slices.Sorted(maps.Keys(tactics)) {
 			for _, plan := range improvised(g, target, tactic, 20) {
@@ -84,6 +84,7 @@ func TestNoTacticDoesWhatASystemIsSpared(t *testing.T) {
 					plan.Faults = append(plan.Faults, *plan.Degraded)
 				}
 				for _, f := range plan.Faults {
+					g.Expect(len(target.Spared) > 0 && f.Needs() == NeedRelay).To(gomega.BeFalse(), "%s: %s", tactic, f.options())
 					damages := f.Keep || f.Kind == TruncateFile || f.Kind == RollbackFile || f.Kind == WipeDisk
 					g.Expect(target.Takes(f.Fault) && (!damages || len(target.Endures) > 0)).To(gomega.BeTrue(), "%s: %s", tactic, f.options())
 				}

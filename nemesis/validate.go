@@ -30,8 +30,12 @@ type Target struct {
 	Lacks map[Need]string
 }
 
-// Takes reports whether the fault can be injected, and is not spared.
+// Takes reports whether the fault can be injected, and is not spared. A system that is spared Delay, the mildest
+// fault of the relay, is taken not to work through that, and is spared the others that need no framing too.
 func (t *Target) Takes(f Fault) bool {
+	if f.Needs() == NeedRelay && slices.Contains(t.Spared, Delay) {
+		return false
+	}
 	return t.lacking(&f) == "" && !slices.ContainsFunc(t.Spared, func(k Kind) bool { return k.covers(&f) })
 }
 

@@ -26,8 +26,8 @@ type candidate struct {
 
 const (
 	firstCandidates, furtherCandidates, maxCandidates = 24, 4, 128
-	// firstTime is what it is worth that a combination has never been run, in runs that it is behind.
-	firstTime = 0.25
+	// firstTime is what it is worth that a combination has never been run: so large a share of the runs more.
+	firstTime = 0.15
 	// maxCombinations bounds the memory, should a trait be different every time.
 	maxCombinations = 1 << 16
 )
@@ -74,7 +74,7 @@ func (c *covering) choose(tactic nemesis.Tactic) (shape uint64) {
 			behind += share*float64(c.runs[""]+1) - float64(c.used[combination])
 			behind += (share*float64(c.runs[tactic]+1) - float64(c.used[string(tactic)+combination])) / 2
 			if c.used[combination] == 0 {
-				behind += firstTime
+				behind += firstTime * float64(c.runs[""]+1)
 			}
 		}
 		if i == len(c.candidates)-1 || behind > best {

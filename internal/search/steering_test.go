@@ -14,9 +14,10 @@ func TestSteeringReturnsToWhatWasRareOrNew(t *testing.T) {
 	var steer steering
 	for i := range uint64(runs) {
 		reached, sites := []finding.Reach{{Name: "common", Count: 100}}, 0
-		if i == rare {
+		switch i {
+		case rare:
 			reached = append(reached, finding.Reach{Name: "rare", Count: 30})
-		} else if i == novel {
+		case novel:
 			sites = 5
 		}
 		steer.learn(recipe{Faults: i}, reached, sites)

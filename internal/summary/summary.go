@@ -12,6 +12,7 @@ import (
 	"github.com/splitvote/splitvote/checker/finding"
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/rundir"
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -96,11 +97,17 @@ func Text(r *rundir.Result) string {
 	return text.String()
 }
 
-// neverStruck names the first few sites that a hunt could have struck, and did not.
+// neverStruck names the first few sites that a hunt could have struck, and did not, those on the disk first.
 func neverStruck(c *report.Coverage) string {
 	const shown = 3
 	var names []string
-	for _, s := range c.Sites {
+	notOnDisk := func(s report.Site) int {
+		if kind, _ := site.Parse(s.Name); kind == site.Disk {
+			return 0
+		}
+		return 1
+	}
+	for _, s := range slices.SortedStableFunc(slices.Values(c.Sites), func(a, b report.Site) int { return notOnDisk(a) - notOnDisk(b) }) {
 		if len(s.Strikes) > 0 && !s.Struck() {
 			names = append(names, fmt.Sprintf("%.60q while %s", s.Name, s.During))
 		}
