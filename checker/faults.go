@@ -91,7 +91,7 @@ func (l *faultLog) fair() bool { return !l.failed && len(l.unhealed) == 0 }
 // judge says what the faults failed to test. It counts those that took effect, and
 // those of them that struck a working system.
 func (l *faultLog) judge(f *finding.Findings, faults []overview.Fault) (effective, onWorking int) {
-	var idle, missed, failed []overview.Fault
+	var idle, missed, failed, inVain []overview.Fault
 	var planned []int // the effective ones, but for the degraded phase's
 	for i, fault := range faults {
 		switch {
@@ -99,6 +99,8 @@ func (l *faultLog) judge(f *finding.Findings, faults []overview.Fault) (effectiv
 			failed = append(failed, fault)
 		case fault.Effect == history.EffectIdle && fault.Scripted:
 			missed = append(missed, fault)
+		case fault.Effect == history.EffectIdle && fault.Aimed:
+			inVain = append(inVain, fault)
 		case fault.Effect == history.EffectIdle:
 			idle = append(idle, fault)
 		case fault.Effect == "" && slices.Contains(l.unhealed, i): // only its heal line could have confirmed it
@@ -112,6 +114,9 @@ func (l *faultLog) judge(f *finding.Findings, faults []overview.Fault) (effectiv
 	// A random fault that found nothing to act on is only luck, until most of them do.
 	if len(idle) > len(planned) {
 		missed, idle = append(missed, idle...), nil
+	}
+	if len(planned) == 0 {
+		missed = append(missed, inVain...)
 	}
 	describe := func(some []overview.Fault, what string) string {
 		return fmt.Sprintf("%d of %d faults %s; the first is number %d, %s: %s", len(some), len(faults), what, some[0].ID, some[0].Kind, some[0].Why)

@@ -226,3 +226,13 @@ func TestASystemWithoutACommitProtocolOwesOnlyItsRecovery(t *testing.T) {
 			HaveField("Name", "linearizability"), And(HaveField("Name", "recovery"), HaveField("Status", want)), HaveField("Name", "crash")), text)
 	}
 }
+
+func TestAHuntsStrikesThatMissSpoilARunOnlyIfNothingTookEffect(t *testing.T) {
+	fault := func(id int, fields string) string {
+		return fmt.Sprintf(`{"process":"nemesis","type":"info","f":"kill","value":{"id":%d,%s}}; {"process":"nemesis","type":"info","f":"heal","value":{"id":%[1]d,%[2]s}}; `, id, fields)
+	}
+	const miss, work = `"aimed":true,"effect":"idle"`, "commit n1; ok; read n1 committed"
+	g, misses := NewWithT(t), fault(1, miss)+fault(2, miss)
+	g.Expect(check(t, script(plainHeader, misses+fault(3, `"effect":"confirmed"`)+work))).To(And(HaveField("Verdict", checker.Valid), HaveField("Warnings", BeEmpty())))
+	g.Expect(check(t, script(plainHeader, misses+work)).Headline()).To(HavePrefix("2 of 2 faults did not take effect"))
+}

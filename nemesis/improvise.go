@@ -146,15 +146,23 @@ func (m improviser) damage() Step {
 	return m.block(m.recovered(4, 8), faults...)
 }
 
-var theLeader = []string{Leader}
+// leader names it where only one node can be that, so that the planner sees which faults overlap.
+func (m improviser) leader() []string {
+	for _, candidates := range [][]string{m.Target.Coordinators, m.Target.Nodes} {
+		if len(candidates) == 1 {
+			return candidates
+		}
+	}
+	return []string{Leader}
+}
 
 func (m improviser) crashes() Step {
 	// A node that is back within the time-out finds its transactions still in doubt.
 	brief, long := m.times(0.05, 0.5), m.times(1, 3)
 	torn := !m.spared(Fault{Kind: PowerLoss, Torn: true})
 	return m.block(m.recovered(2, 5),
-		Fault{Kind: Kill, For: brief}, Fault{Kind: Kill, For: long}, Fault{Kind: Kill, Nodes: theLeader, For: long},
-		Fault{Kind: Kill, Nodes: theLeader, For: brief, When: &Trigger{Sent: m.someTypes(0.3), Within: m.times(1, 1)}},
+		Fault{Kind: Kill, For: brief}, Fault{Kind: Kill, For: long}, Fault{Kind: Kill, Nodes: m.leader(), For: long},
+		Fault{Kind: Kill, Nodes: m.leader(), For: brief, When: &Trigger{Sent: m.someTypes(0.3), Within: m.times(1, 1)}},
 		Fault{Kind: PowerLoss, For: brief, Weight: 2}, Fault{Kind: PowerLoss, Torn: torn, For: brief, When: &Trigger{Syncing: true, Within: m.times(1, 1)}},
 		Fault{Kind: PowerLoss, Nodes: everyone, For: brief, Weight: 0.7})
 }
@@ -162,15 +170,15 @@ func (m improviser) crashes() Step {
 func (m improviser) partitions() Step {
 	length := m.times(1.5, 4)
 	return m.block(m.times(2.5, 6),
-		Fault{Kind: Partition, For: length}, Fault{Kind: Partition, Nodes: theLeader, For: length},
-		Fault{Kind: Partition, Shape: Halves, Nodes: theLeader, For: length, Weight: 2},
-		Fault{Kind: Partition, Shape: OneWay, Nodes: theLeader, For: length}, Fault{Kind: Partition, Shape: OneWay, Direction: In, For: length},
+		Fault{Kind: Partition, For: length}, Fault{Kind: Partition, Nodes: m.leader(), For: length},
+		Fault{Kind: Partition, Shape: Halves, Nodes: m.leader(), For: length, Weight: 2},
+		Fault{Kind: Partition, Shape: OneWay, Nodes: m.leader(), For: length}, Fault{Kind: Partition, Shape: OneWay, Direction: In, For: length},
 		Fault{Kind: Partition, Shape: Bridge, For: length}, Fault{Kind: Partition, Shape: Ring, For: length},
-		Fault{Kind: Partition, Nodes: theLeader, Flap: m.times(0.7, 1.5), For: m.times(3, 6)})
+		Fault{Kind: Partition, Nodes: m.leader(), Flap: m.times(0.7, 1.5), For: m.times(3, 6)})
 }
 
 func (m improviser) pauses() Step {
-	return m.block(m.times(3, 6), Fault{Kind: Pause, For: m.times(1, 3)}, Fault{Kind: Pause, Nodes: theLeader, For: m.times(1, 3)},
+	return m.block(m.times(3, 6), Fault{Kind: Pause, For: m.times(1, 3)}, Fault{Kind: Pause, Nodes: m.leader(), For: m.times(1, 3)},
 		Fault{Kind: Delay, Delay: m.times(0.3, 1.5), For: m.times(2, 5)})
 }
 
@@ -212,8 +220,8 @@ func (m improviser) storm() []Step {
 	first, others := m.Target.Coordinators[0], without(m.Target.Nodes, m.Target.Coordinators[0])
 	unheard := []Link{{first, slices.Concat(m.Target.Coordinators[1:], others)[0]}, {first, oneOf(m.random, others...)}}
 	rivalry := []Fault{
-		{Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)}, {Kind: Partition, Nodes: theLeader, Flap: m.times(1, 1.5)},
-		{Kind: Partition, Links: slices.Compact(unheard)}, {Kind: CrashLoop, Nodes: theLeader, Flap: m.recovered(0.5, 2)},
+		{Kind: Partition, Nodes: m.leader(), Flap: m.times(1, 1.5)}, {Kind: Partition, Nodes: m.leader(), Flap: m.times(1, 1.5)},
+		{Kind: Partition, Links: slices.Compact(unheard)}, {Kind: CrashLoop, Nodes: m.leader(), Flap: m.recovered(0.5, 2)},
 	}
 	return []Step{
 		m.throughout(rivalry[m.random.IntN(len(rivalry))]),

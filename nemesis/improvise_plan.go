@@ -122,7 +122,7 @@ func (m improviser) placeStrikes() (faults []Planned) {
 			faults = append(faults, Planned{At: Exactly(at + arming), Fault: *cause})
 		}
 		for _, s := range group {
-			strike := Planned{At: Exactly(at), Fault: s.Fault}
+			strike := Planned{At: Exactly(at), Fault: s.Fault, Aimed: true}
 			if s.Rare && cause == nil || m.Base != nil {
 				strike.At = Exactly(0)
 			}

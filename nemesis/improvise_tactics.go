@@ -93,7 +93,7 @@ func (m improviser) strand() []Step {
 			Fault{Kind: Partition, Nodes: node, For: length}, Fault{Kind: Partition, Shape: OneWay, Direction: In, Nodes: node, For: length},
 			Fault{Kind: Drop, Nodes: node, Direction: In, Types: m.someTypes(0.6), For: length},
 			Fault{Kind: oneOf(m.random, Pause, Hold), Nodes: node, For: length})}
-		crashes := []Step{m.crash(m.times(0.1, 1.5), oneOf(m.random, others, others, everyone, everyone, node, theLeader))}
+		crashes := []Step{m.crash(m.times(0.1, 1.5), oneOf(m.random, others, others, everyone, everyone, node, m.leader()))}
 		if m.maybe(0.6) {
 			crashes = append(crashes, m.crash(m.recovered(0.2, 1), oneOf(m.random, others, everyone, everyone, node)))
 		}
@@ -123,8 +123,11 @@ func (m improviser) restarts() []Step {
 // diskErrors lasts long enough for a server that ignores an error to act on what it never wrote. It is restarted as each ends.
 func (m improviser) diskErrors() []Step {
 	length := m.times(1, 4)
-	return []Step{m.block(m.recovered(0.5, 2), Fault{Kind: FsyncError, For: length, Weight: 2}, Fault{Kind: DiskFull, For: length},
-		Fault{Kind: BitFlip, For: m.recovered(0.5, 1), Weight: 0.5}, Fault{Kind: PowerLoss, For: m.times(0.05, 0.3), Weight: 0.5})}
+	faults := []Fault{{Kind: FsyncError, For: length, Weight: 2}, {Kind: DiskFull, For: length}, {Kind: PowerLoss, For: m.times(0.05, 0.3), Weight: 0.5}}
+	if m.Turn > 0 { // many systems have no checksums, and that would hide the rest
+		faults = append(faults, Fault{Kind: BitFlip, For: m.recovered(0.5, 1)})
+	}
+	return []Step{m.block(m.recovered(0.5, 2), faults...)}
 }
 
 // slowDisk has a write in flight at nearly every power loss, so that whatever was said before it was durable is lost.
@@ -138,7 +141,7 @@ func (m improviser) slowDisk() []Step {
 
 // outage keeps a node away, and some messages too, until the others have cleaned up what it missed.
 func (m improviser) outage() []Step {
-	node, length := oneOf(m.random, nil, nil, theLeader), Exactly(m.Stretch)
+	node, length := oneOf(m.random, nil, nil, m.leader()), Exactly(m.Stretch)
 	steps := []Step{
 		m.anyOf(Span{}, Fault{Kind: Kill, Nodes: node, For: length}, Fault{Kind: PowerLoss, Nodes: node, For: length},
 			Fault{Kind: Pause, Nodes: node, For: length}, Fault{Kind: Partition, Nodes: node, For: length}),

@@ -233,7 +233,7 @@ func (n *Nemesis) onEach(hosts []*cluster.Host, do func(*hostOutage) outcome) (m
 }
 
 func (n *Nemesis) record(f string, planned Planned, began time.Duration, o outcome) history.Fault {
-	fault := history.Fault{ID: planned.ID, Nodes: planned.Nodes, Began: began, Scripted: planned.Scripted, Effect: o.effect, Why: o.why}
+	fault := history.Fault{ID: planned.ID, Nodes: planned.Nodes, Began: began, Scripted: planned.Scripted, Aimed: planned.Aimed, Effect: o.effect, Why: o.why}
 	if f != history.FHeal {
 		fault.Detail, fault.Types, fault.Chance = planned.detail()+o.detail, planned.Types, planned.Chance
 		fault.Caveat, fault.Losses, fault.Degrades = o.caveat, o.losses, planned.degrades

@@ -41,6 +41,8 @@ type Planned struct {
 	At Span `json:"at"`
 	Fault
 	Scripted bool `json:"scripted,omitempty"` // not from a random block
+	// Aimed says that a hunt has it wait for a site that may well not come.
+	Aimed bool `json:"aimed,omitempty"`
 
 	degrades bool
 }

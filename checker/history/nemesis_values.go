@@ -37,6 +37,8 @@ type Fault struct {
 	Scripted bool          `json:"scripted,omitempty"`
 	Effect   Effect        `json:"effect,omitempty"`
 	Why      string        `json:"why,omitempty"` // of an effect that is not confirmed
+	// Aimed says that a hunt had it wait for a site. The hunt counts those that miss, and the run does not.
+	Aimed bool `json:"aimed,omitempty"`
 	// Down says that it takes its nodes out of service.
 	Down bool `json:"down,omitempty"`
 	// Degrades says that it is the fault of the degraded phase, and so is not healed before that.

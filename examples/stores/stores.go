@@ -31,6 +31,7 @@ func Missing() error {
 func system(name string, server splitvote.Server, connect func(addr string) workload.Client) splitvote.System {
 	return splitvote.System{
 		Name: name, Nodes: []splitvote.Node{{Name: node}}, Server: server, Patience: time.Second, Filesystem: nemesis.Ext4,
+		Spared: []nemesis.Kind{nemesis.BitFlip}, // none of them has checksums on its data
 		Connect: func(addr func(node, port string) string) (workload.Client, error) {
 			return connect(addr(node, splitvote.Main)), nil
 		},

@@ -188,3 +188,12 @@ func score(aims []aim, plan *nemesis.Plan, faults []overview.Fault) {
 		}
 	}
 }
+
+// withoutMisses returns a plan less its strikes that had no effect.
+func withoutMisses(plan *nemesis.Plan, faults []overview.Fault) *nemesis.Plan {
+	kept := *plan
+	kept.Faults = slices.DeleteFunc(slices.Clone(plan.Faults), func(p nemesis.Planned) bool {
+		return p.Aimed && slices.ContainsFunc(faults, func(f overview.Fault) bool { return f.ID == p.ID && f.Effect == history.EffectIdle })
+	})
+	return &kept
+}

@@ -143,8 +143,10 @@ func (s *state) learn(a *attempt) (novel int) {
 	}
 	s.Paces = append(s.Paces[max(len(s.Paces)+1-rememberedPaces, 0):], result.Observed.Pace)
 	fresh := s.Table.add(result.Observed.Sightings, a.seed, a.Tactic)
-	if a.Plan != nil && len(a.Plan.Faults) <= largestSource {
-		s.Sources[a.seed] = &source{a.recipe, a.Plan}
+	if a.Plan != nil {
+		if plan := withoutMisses(a.Plan, result.Overview.Faults); len(plan.Faults) <= largestSource {
+			s.Sources[a.seed] = &source{a.recipe, plan}
+		}
 	}
 	referred := map[uint64]bool{}
 	for _, r := range s.Table {

@@ -112,9 +112,7 @@ func (h *host) start(cmd Command) (started bool, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
 	if p := h.process.Load(); p.alive() && !p.provoked.Load() && !p.expected.Load() {
-		p.paused.Store(false)
-		p.signal(syscall.SIGCONT)
-		if resumed, err := p.awaitStopped(false); resumed || err != nil {
+		if resumed, err := h.resume(p); resumed || err != nil {
 			return false, err
 		}
 	}
@@ -143,6 +141,13 @@ func (h *host) start(cmd Command) (started bool, err error) {
 	return true, nil
 }
 
+func (h *host) resume(p *process) (resumed bool, err error) {
+	defer h.observer.suspend()()
+	p.paused.Store(false)
+	p.signal(syscall.SIGCONT)
+	return p.awaitStopped(false)
+}
+
 func (h *host) kill() (wasAlive bool, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
@@ -154,6 +159,7 @@ func (h *host) killLocked() (wasAlive bool, err error) {
 	if p == nil {
 		return false, nil
 	}
+	defer h.observer.suspend()()
 	if wasAlive = p.alive(); wasAlive {
 		p.expected.Store(true)
 		p.signal(syscall.SIGKILL)
@@ -200,6 +206,7 @@ func (h *host) pause() (paused bool, err error) {
 	if !p.alive() || p.paused.Swap(true) {
 		return false, nil
 	}
+	defer h.observer.suspend()()
 	p.signal(syscall.SIGSTOP)
 	h.unblock(false)
 	return p.awaitStopped(true)

@@ -26,6 +26,8 @@ type traps struct {
 	mu     sync.Mutex
 	list   []*trap
 	sprung *trap
+	// suspended is set while the server is being killed, paused or resumed. A trap that sprang then would hold that up for good.
+	suspended bool
 }
 
 type trap struct {
@@ -88,7 +90,7 @@ func (ts *traps) spring(matches func(*trap) bool) *trap {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	for _, t := range ts.list {
-		if ts.sprung != nil || !matches(t) {
+		if ts.sprung != nil || ts.suspended || !matches(t) {
 			continue
 		}
 		if t.Skip--; t.Skip < 0 {
@@ -101,6 +103,17 @@ func (ts *traps) spring(matches func(*trap) bool) *trap {
 		}
 	}
 	return nil
+}
+
+// suspend keeps the traps from springing until resume is called.
+func (ts *traps) suspend() (resume func()) {
+	set := func(suspended bool) {
+		ts.mu.Lock()
+		defer ts.mu.Unlock()
+		ts.suspended = suspended
+	}
+	set(true)
+	return func() { set(false) }
 }
 
 // holding reports whether a trap has frozen the server.
