@@ -74,13 +74,17 @@ func Mount(storeDir, mountPoint string, opts Options) (*Disk, error) {
 func (d *Disk) mount() (err error) {
 	// Every change comes through the kernel, or is followed by a new mount, so its caches stay true.
 	cache, root := time.Hour, os.Geteuid() == 0
-	d.server, err = fs.Mount(d.mountPoint, &node{disk: d, ino: rootInode}, &fs.Options{
+	options := &fs.Options{
 		MountOptions: fuse.MountOptions{
 			Name: "splitvote", FsName: "splitvote", DirectMountStrict: root, AllowOther: root,
 			DisableSplice: true, ExtraCapabilities: capabilities,
 		},
 		EntryTimeout: &cache, AttrTimeout: &cache, NullPermissions: true, RootStableAttr: &fs.StableAttr{Ino: rootInode},
-	})
+	}
+	if d.server, err = fuse.NewServer(writeBacks{fs.NewNodeFS(&node{disk: d, ino: rootInode}, options)}, d.mountPoint, &options.MountOptions); err == nil {
+		go d.server.Serve()
+		err = d.server.WaitMount()
+	}
 	if err != nil {
 		return fmt.Errorf("mount FUSE on %s: %w", d.mountPoint, err)
 	}
