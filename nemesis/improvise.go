@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/splitvote/splitvote/internal/tactic"
 )
 
 // Improvise makes up a schedule for a short run on a system with the given
@@ -15,7 +17,7 @@ import (
 func Improvise(random *rand.Rand, target Target, timeout time.Duration) *Schedule {
 	m := improviser{Improvisation{Target: target, Unit: timeout, Turn: 1}, random}
 	var steps []Step
-	if m.Suits(Storm) && len(target.Coordinators) > 1 && random.Float64() < stormChance {
+	if m.Suits(tactic.Storm) && len(target.Coordinators) > 1 && random.Float64() < stormChance {
 		steps = m.storm()
 	}
 	return scheduleOf(m.mix(steps...))

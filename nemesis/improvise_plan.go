@@ -8,12 +8,13 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/internal/tactic"
 )
 
 // Improvisation is what a hunt wants of one run's faults. It is exported only for splitvote's own packages.
 type Improvisation struct {
 	Target Target
-	Tactic Tactic
+	Tactic tactic.Name
 	// Turn counts the runs before this one that had the tactic.
 	Turn int
 
@@ -111,7 +112,7 @@ func (m improviser) placeStrikes() (faults []Planned) {
 	}
 	m.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
 	var from time.Duration
-	if m.Tactic == Fill && m.Base == nil {
+	if m.Tactic == tactic.Fill && m.Base == nil {
 		from = m.Stretch
 	}
 	for i, group := range groups {

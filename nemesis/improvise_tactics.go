@@ -1,47 +1,33 @@
 package nemesis
 
-import "slices"
+import (
+	"slices"
 
-// Tactic is one way to make up a run's faults. It is exported only for splitvote's own packages.
-type Tactic string
-
-// The tactics. docs/hunting.md says what each is for.
-const (
-	Mix        Tactic = "mix"
-	Storm      Tactic = "storm"
-	Strand     Tactic = "strand"
-	Restarts   Tactic = "restarts"
-	DiskErrors Tactic = "disk-errors"
-	SlowDisk   Tactic = "slow-disk"
-	Outage     Tactic = "outage"
-	Fill       Tactic = "fill"
-	Requests   Tactic = "requests"
-	Survey     Tactic = "survey"
-	Quiet      Tactic = "quiet"
+	"github.com/splitvote/splitvote/internal/tactic"
 )
 
 // tactics has the steps of each, which all begin together.
-var tactics = map[Tactic]func(improviser) []Step{
-	Mix:   func(m improviser) []Step { return m.mix() },
-	Storm: improviser.stormWithCrashes, Strand: improviser.strand, Restarts: improviser.restarts,
-	DiskErrors: improviser.diskErrors, SlowDisk: improviser.slowDisk,
-	Outage: improviser.outage, Fill: improviser.fill, Requests: improviser.requests, Survey: improviser.survey,
-	Quiet: func(improviser) []Step { return nil },
+var tactics = map[tactic.Name]func(improviser) []Step{
+	tactic.Mix:   func(m improviser) []Step { return m.mix() },
+	tactic.Storm: improviser.stormWithCrashes, tactic.Strand: improviser.strand, tactic.Restarts: improviser.restarts,
+	tactic.DiskErrors: improviser.diskErrors, tactic.SlowDisk: improviser.slowDisk,
+	tactic.Outage: improviser.outage, tactic.Fill: improviser.fill, tactic.Requests: improviser.requests, tactic.Survey: improviser.survey,
+	tactic.Quiet: func(improviser) []Step { return nil },
 }
 
 // Suits reports whether a tactic makes sense on the target.
-func (i *Improvisation) Suits(tactic Tactic) bool {
-	switch tactic {
-	case Storm:
+func (i *Improvisation) Suits(name tactic.Name) bool {
+	switch name {
+	case tactic.Storm:
 		return len(i.Target.MessageTypes) > 0 && len(i.Target.Coordinators) > 0 && len(i.Target.Nodes) > 1
-	case DiskErrors:
+	case tactic.DiskErrors:
 		return i.Target.Takes(Fault{Kind: FsyncError}) || i.Target.Takes(Fault{Kind: DiskFull})
-	case SlowDisk:
+	case tactic.SlowDisk:
 		return i.Target.Takes(Fault{Kind: SlowFsync}) && i.Target.Takes(Fault{Kind: PowerLoss})
-	case Outage:
+	case tactic.Outage:
 		return len(i.Target.Nodes) > 1
 	default:
-		return tactics[tactic] != nil
+		return tactics[name] != nil
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/onsi/gomega"
+
+	"github.com/splitvote/splitvote/internal/tactic"
 )
 
 var able = Target{
@@ -18,13 +20,13 @@ var able = Target{
 }
 
 // improvised returns the plans of some turns of a tactic. Each must be one that a schedule can express.
-func improvised(g gomega.Gomega, target Target, tactic Tactic, turns int) (plans []*Plan) {
+func improvised(g gomega.Gomega, target Target, name tactic.Name, turns int) (plans []*Plan) {
 	for turn := range turns {
 		i := Improvisation{
-			Target: target, Tactic: tactic, Turn: turn, Unit: 100 * ms, Recovery: 30 * ms, Patience: 400 * ms,
+			Target: target, Tactic: name, Turn: turn, Unit: 100 * ms, Recovery: 30 * ms, Patience: 400 * ms,
 			Length: 2 * time.Second, Stretch: time.Second, Survive: len(target.Coordinators) / 2, Paths: []string{"wal/*"},
 		}
-		if !i.Suits(tactic) {
+		if !i.Suits(name) {
 			return nil
 		}
 		plan, err := i.Plan(rand.New(rand.NewPCG(uint64(turn), 0)), uint64(turn))
@@ -43,7 +45,7 @@ func improvised(g gomega.Gomega, target Target, tactic Tactic, turns int) (plans
 func TestEveryFaultAndOptionIsWithinAHuntsReach(t *testing.T) {
 	g := gomega.NewWithT(t)
 	var faults []Planned
-	for _, plan := range improvised(g, able, Survey, 25) {
+	for _, plan := range improvised(g, able, tactic.Survey, 25) {
 		faults = append(faults, plan.Faults...)
 	}
 	wanted := []Kind{}
@@ -61,7 +63,7 @@ func TestEveryFaultAndOptionIsWithinAHuntsReach(t *testing.T) {
 		g.Expect(slices.ContainsFunc(faults, func(f Planned) bool { return variant.covers(&f.Fault) })).To(gomega.BeTrue(), "%s", variant)
 	}
 	for _, first := range []Kind{SlowFsync, DiskFull, ClockJump} {
-		g.Expect(slices.ContainsFunc(improvised(g, able, Survey, 50), func(p *Plan) bool {
+		g.Expect(slices.ContainsFunc(improvised(g, able, tactic.Survey, 50), func(p *Plan) bool {
 			return slices.ContainsFunc(p.Faults, func(a Planned) bool {
 				return a.Kind == first && slices.ContainsFunc(p.Faults, func(b Planned) bool {
 					return b.Kind == PowerLoss && slices.Equal(a.Nodes, b.Nodes) && a.At.Min < b.At.Min && b.At.Min < a.end()
@@ -77,16 +79,16 @@ func TestNoTacticDoesWhatASystemIsSpared(t *testing.T) {
 	frail := able
 	frail.Endures, frail.Spared = nil, []Kind{PowerLoss.With("torn"), Pause, Partition.With("one-way"), Delay}
 	for _, target := range []Target{able, lone, frail} {
-		for _, tactic := range slices.Sorted(maps.Keys(tactics)) {
-			for _, plan := range improvised(g, target, tactic, 20) {
-				g.Expect(plan.Faults).NotTo(gomega.BeEmpty(), "%s", tactic)
+		for _, name := range slices.Sorted(maps.Keys(tactics)) {
+			for _, plan := range improvised(g, target, name, 20) {
+				g.Expect(plan.Faults).NotTo(gomega.BeEmpty(), "%s", name)
 				if plan.Degraded != nil {
 					plan.Faults = append(plan.Faults, *plan.Degraded)
 				}
 				for _, f := range plan.Faults {
-					g.Expect(len(target.Spared) > 0 && f.Needs() == NeedRelay).To(gomega.BeFalse(), "%s: %s", tactic, f.options())
+					g.Expect(len(target.Spared) > 0 && f.Needs() == NeedRelay).To(gomega.BeFalse(), "%s: %s", name, f.options())
 					damages := f.Keep || f.Kind == TruncateFile || f.Kind == RollbackFile || f.Kind == WipeDisk
-					g.Expect(target.Takes(f.Fault) && (!damages || len(target.Endures) > 0)).To(gomega.BeTrue(), "%s: %s", tactic, f.options())
+					g.Expect(target.Takes(f.Fault) && (!damages || len(target.Endures) > 0)).To(gomega.BeTrue(), "%s: %s", name, f.options())
 				}
 			}
 		}
@@ -95,7 +97,7 @@ func TestNoTacticDoesWhatASystemIsSpared(t *testing.T) {
 
 func TestAnyMinorityIsLeftBroken(t *testing.T) {
 	g, lines := gomega.NewWithT(t), ""
-	for _, plan := range improvised(g, able, Mix, 60) {
+	for _, plan := range improvised(g, able, tactic.Mix, 60) {
 		lines += plan.settings()
 	}
 	for _, want := range []string{`fault: kill\}`, `kill, nodes: \[n3\]`, "pause", "one-way.*direction: in", "one-way.*direction: out", "after: 0s", `after: 1\.\d+s`} {

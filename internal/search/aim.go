@@ -10,6 +10,7 @@ import (
 	"github.com/splitvote/splitvote/checker/overview"
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/internal/tactic"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -74,25 +75,32 @@ type aim struct {
 // handicap has the kinds of site at which a crash is likeliest to do harm go first.
 var handicap = map[site.Kind]float64{site.Disk: 0.1, site.Send: 0.1, site.Log: 0.3, site.Error: 1}
 
-// wanted returns the rows that have cells, in the order in which they are to be struck: the least
-// tried and the rarest first, and before all those each kind of file that is changed and was never struck.
-func (t table) wanted(runs int) []*row {
-	struckFiles := map[site.Site]bool{}
+// untouched returns the rows of the kinds of file that are changed while a server serves or recovers, and were never struck in that stage.
+func (t table) untouched() map[*row]bool {
+	file := func(r *row) site.Site { return site.Site{Name: r.changes(), During: site.Stage(r.During)} }
+	struck, rows := map[site.Site]bool{}, map[*row]bool{}
 	for _, r := range t {
-		if file := (site.Site{Name: r.changes(), During: site.Stage(r.During)}); r.Struck() {
-			struckFiles[file] = true
-		}
+		struck[file(r)] = struck[file(r)] || r.Struck()
 	}
-	cost := map[*row]float64{}
 	for _, r := range t {
-		c := handicap[r.kind()] + 0.5*float64(r.Runs)/float64(runs)
+		rows[r] = r.changes() != "" && !struck[file(r)] && r.During != string(site.Stopping)
+	}
+	return rows
+}
+
+// wanted returns the rows that have cells, in the order in which they are to be struck: the
+// untouched first, and then the least tried and the rarest.
+func (t table) wanted(runs int) []*row {
+	untouched, cost := t.untouched(), map[*row]float64{}
+	for _, r := range t {
+		// A miss counts for less than a strike, and the less the more runs have shown that the site is there.
+		c := handicap[r.kind()] + 0.5*float64(r.Runs)/float64(runs) + float64(r.misses())/float64(min(r.Runs, 4))
 		for _, k := range r.Strikes {
-			c += float64(k.Aimed+k.Struck) / 2 // a miss counts half
+			c += float64(k.Struck)
 		}
-		if file := (site.Site{Name: r.changes(), During: site.Stage(r.During)}); file.Name != "" && !struckFiles[file] && file.During != site.Stopping {
-			c -= 2
+		if cost[r] = c; untouched[r] {
+			cost[r] -= 3
 		}
-		cost[r] = c
 	}
 	rows := slices.DeleteFunc(slices.Clone(t), func(r *row) bool { return len(r.Strikes) == 0 || len(r.Nodes) == 0 })
 	slices.SortStableFunc(rows, func(a, b *row) int { return cmp.Or(cmp.Compare(cost[a], cost[b]), a.Count-b.Count) })
@@ -113,12 +121,12 @@ func (r *row) misses() (n int) {
 // likely reports whether a run is likely to show a site: it repeats the run that showed it most, or most of those with its tactic have.
 func (s *state) likely(r *row, in *attempt) bool {
 	switch ended := s.Ended[in.Tactic]; {
-	case in.base != nil:
-		return s.Sources[r.Source] == in.base && r.elusive(s.Runs)
+	case in.base != nil && s.Sources[r.Source] == in.base:
+		return true
 	case ended > 0:
 		return 2*r.Under[in.Tactic] > ended
 	}
-	return r.Runs == s.Runs || in.Tactic != nemesis.Quiet && r.common(s.Runs)
+	return r.Runs == s.Runs || in.Tactic != tactic.Quiet && r.common(s.Runs)
 }
 
 // elusive reports whether the site takes a run of a special sort.
@@ -132,22 +140,33 @@ func (s *state) mostWanted() *source {
 	return nil
 }
 
-// aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time to recover from.
-func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attempt) (strikes []nemesis.Strike, aims []aim) {
+// aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time
+// to recover from. A run that is not for aiming gets only a few, at untouched files that have been missed.
+func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attempt, forAiming bool) (strikes []nemesis.Strike, aims []aim) {
 	const fewest, most = 3, 12
 	room := int(faults.Length / (faults.Recovery + faults.Unit))
-	if in.Tactic == nemesis.Quiet && in.base == nil {
+	if in.Tactic == tactic.Quiet && in.base == nil {
 		room *= 2
 	}
 	room = min(max(room, fewest), most)
+	if !forAiming {
+		room = fewest
+	}
+	untouched := s.Table.untouched()
 	for _, r := range s.Table.wanted(s.Runs) {
+		// Further strikes could keep a repeat from going as it went before.
+		if !forAiming && (!untouched[r] || r.misses() == 0) || in.base != nil && !r.elusive(s.Runs) {
+			continue
+		}
 		nodes := slices.DeleteFunc(slices.Clone(r.Nodes), func(node string) bool { return !slices.Contains(faults.Target.Nodes, node) })
 		cell := r.leastTried(&faults.Target)
-		if len(strikes) == room || len(nodes) == 0 || cell == nil || !s.likely(r, in) {
+		if len(aims) == room || len(nodes) == 0 || cell == nil || !s.likely(r, in) {
 			continue
 		}
 		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || r.elusive(s.Runs), Misses: r.misses()}
-		strike.Nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
+		if !untouched[r] || r.misses() == 0 {
+			nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
+		}
 		if crashes := strike.Kind == nemesis.Kill || strike.Kind == nemesis.PowerLoss; crashes && r.kind() == site.Disk && random.IntN(2) == 0 {
 			strike.When.Site = site.After + r.Name
 		}
@@ -155,7 +174,11 @@ func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attemp
 			strike.When.Skip = random.IntN(1 + random.IntN(r.Most))
 		}
 		cell.Aimed++
-		strikes, aims = append(strikes, strike), append(aims, aim{r, cell.Fault})
+		aims = append(aims, aim{r, cell.Fault})
+		for _, node := range nodes {
+			strike.Nodes = []string{node}
+			strikes = append(strikes, strike)
+		}
 	}
 	return strikes, aims
 }
@@ -174,17 +197,17 @@ func (r *row) leastTried(target *nemesis.Target) (cell *report.Strike) {
 	return cell
 }
 
-// score counts the aims whose faults took effect. No two of one run's have the same site.
+// score counts the aims whose faults took effect, on any node. No two of one run's have the same site.
 func score(aims []aim, plan *nemesis.Plan, faults []overview.Fault) {
-	for _, f := range faults {
-		if plan == nil || f.ID < 1 || f.ID > len(plan.Faults) || f.Effect != history.EffectConfirmed || plan.Faults[f.ID-1].When == nil {
-			continue
-		}
-		when := plan.Faults[f.ID-1].When
-		for _, a := range aims {
-			if a.row.Name == strings.TrimPrefix(when.Site, site.After) && a.row.During == string(when.During) {
-				a.row.Strikes[slices.IndexFunc(a.row.Strikes, func(k report.Strike) bool { return k.Fault == a.fault })].Struck++
+	for _, a := range aims {
+		if slices.ContainsFunc(faults, func(f overview.Fault) bool {
+			if !f.Aimed || f.Effect != history.EffectConfirmed {
+				return false
 			}
+			when := plan.Faults[f.ID-1].When
+			return a.row.Name == strings.TrimPrefix(when.Site, site.After) && a.row.During == string(when.During)
+		}) {
+			a.row.Strikes[slices.IndexFunc(a.row.Strikes, func(k report.Strike) bool { return k.Fault == a.fault })].Struck++
 		}
 	}
 }

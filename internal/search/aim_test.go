@@ -16,6 +16,7 @@ import (
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/rundir"
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/internal/tactic"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -63,9 +64,9 @@ func TestAHuntWorksThroughItsTable(t *testing.T) {
 
 func TestTheRarestSitesAndEachKindOfFileGoFirst(t *testing.T) {
 	var rows table
-	rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("log rare", site.Serving, 1)}, 1, nemesis.Mix)
+	rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("log rare", site.Serving, 1)}, 1, tactic.Mix)
 	for range 9 {
-		rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("write data", site.Serving, 900)}, 1, nemesis.Mix)
+		rows.add([]site.Sighting{seen("sync common", site.Serving, 900), seen("sync burst", site.Serving, 4), seen("write data", site.Serving, 900)}, 1, tactic.Mix)
 	}
 	for _, r := range rows {
 		r.open(&three)

@@ -6,16 +6,17 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/tactic"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
 // recipe is all that a hunt needs to make up a run like an earlier one.
 type recipe struct {
 	// Shape seeds the system and its load, and Faults the tactic's choices.
-	Shape  uint64         `json:"shape"`
-	Faults uint64         `json:"faults"`
-	Tactic nemesis.Tactic `json:"tactic"`
-	Load   load           `json:"load,omitempty"`
+	Shape  uint64      `json:"shape"`
+	Faults uint64      `json:"faults"`
+	Tactic tactic.Name `json:"tactic"`
+	Load   load        `json:"load,omitempty"`
 }
 
 // load is how many of the test's clients a run has.
@@ -30,21 +31,21 @@ const (
 
 // turn is a place in the rotation.
 type turn struct {
-	tactic nemesis.Tactic
+	tactic tactic.Name
 	load   load
 	aimed  bool // it has strikes too
 }
 
 // These stand for the recipe of an earlier run: the one that showed the site that is most worth a strike, or one that reached what few have.
-const revisit, vary nemesis.Tactic = "revisit", "vary"
+const revisit, vary tactic.Name = "revisit", "vary"
 
 // rotation is not drawn, so that a short hunt has had everything. A tactic that does not suit the system gives its turn to revisit.
 var rotation = []turn{
-	{tactic: nemesis.Strand}, {tactic: nemesis.Storm}, {tactic: nemesis.Mix, aimed: true}, {tactic: nemesis.Restarts, load: light},
-	{tactic: nemesis.Strand, aimed: true}, {tactic: nemesis.DiskErrors}, {tactic: nemesis.Storm}, {tactic: nemesis.SlowDisk, load: few},
-	{tactic: revisit, aimed: true}, {tactic: nemesis.Outage}, {tactic: nemesis.Requests}, {tactic: nemesis.Survey},
-	{tactic: nemesis.Quiet, load: sparse, aimed: true}, {tactic: nemesis.Mix}, {tactic: nemesis.Fill, aimed: true}, {tactic: nemesis.Storm},
-	{tactic: nemesis.Restarts, load: light}, {tactic: vary, aimed: true}, {tactic: nemesis.Mix, load: sparse},
+	{tactic: tactic.Strand}, {tactic: tactic.Storm}, {tactic: tactic.Mix, aimed: true}, {tactic: tactic.Restarts, load: light},
+	{tactic: tactic.Strand, aimed: true}, {tactic: tactic.DiskErrors}, {tactic: tactic.Storm}, {tactic: tactic.SlowDisk, load: few},
+	{tactic: revisit, aimed: true}, {tactic: tactic.Outage}, {tactic: tactic.Requests}, {tactic: tactic.Survey},
+	{tactic: tactic.Quiet, load: sparse, aimed: true}, {tactic: tactic.Mix}, {tactic: tactic.Fill, aimed: true}, {tactic: tactic.Storm},
+	{tactic: tactic.Restarts, load: light}, {tactic: vary, aimed: true}, {tactic: tactic.Mix, load: sparse},
 }
 
 const (
@@ -74,9 +75,7 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 	if variant.Scheduled {
 		a.Tactic, a.Load = "", full
 	} else {
-		if place.aimed {
-			faults.Strikes, a.aims = h.state.aim(random, &faults, a)
-		}
+		faults.Strikes, a.aims = h.state.aim(random, &faults, a, place.aimed)
 		if a.Plan, err = faults.Plan(rand.New(rand.NewPCG(a.Faults, 0)), seed); err != nil {
 			return nil, fmt.Errorf("make up the faults: %w", err)
 		}
@@ -95,8 +94,8 @@ func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uin
 	if err := h.covering.explore(random, func(shape uint64) (Variant, error) { return h.Vary(shape, seed) }); err != nil {
 		return variant, err
 	}
-	fresh := func(tactic nemesis.Tactic) recipe {
-		return recipe{h.covering.choose(tactic), random.Uint64(), tactic, place.load}
+	fresh := func(name tactic.Name) recipe {
+		return recipe{h.covering.choose(name), random.Uint64(), name, place.load}
 	}
 	suits := func(r recipe) bool {
 		if variant, err = h.Vary(r.Shape, seed); err == nil {
@@ -119,9 +118,9 @@ func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uin
 		}
 	}
 	if len(h.state.Table) == 0 {
-		suits(fresh(nemesis.Mix))
+		suits(fresh(tactic.Mix))
 	} else {
-		suits(fresh(nemesis.Quiet))
+		suits(fresh(tactic.Quiet))
 	}
 	return variant, err
 }
@@ -135,7 +134,7 @@ func (h *hunt) improvisation(a *attempt, variant *Variant) nemesis.Improvisation
 	}
 	i.Target.Filesystem = cmp.Or(i.Target.Filesystem, a.Filesystem)
 	i.Length = lengthOf(i.Unit, pace)
-	if !variant.Scheduled && (a.Tactic == nemesis.Outage || a.Tactic == nemesis.Fill) {
+	if !variant.Scheduled && (a.Tactic == tactic.Outage || a.Tactic == tactic.Fill) {
 		// No run is to take a large part of the budget, or to go on long after it.
 		i.Stretch = max(i.Length*2/3, min(i.Length*2/3<<h.state.Doublings, h.Budget/8, time.Until(h.deadline))).Round(time.Millisecond)
 		i.Length = i.Stretch + i.Length/2

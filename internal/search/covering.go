@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/internal/tactic"
 )
 
 // covering picks the shapes of a hunt's runs. It looks at many that Vary could give, and takes the one
@@ -16,7 +16,7 @@ type covering struct {
 	explored   int
 	drawn      map[string]int // by combination: in how many of the explored shapes
 	used       map[string]int // by combination, with or without a tactic before it
-	runs       map[nemesis.Tactic]int
+	runs       map[tactic.Name]int
 }
 
 type candidate struct {
@@ -45,7 +45,7 @@ func combinations(traits []string) (all []string) {
 func (c *covering) explore(random *rand.Rand, vary func(shape uint64) (Variant, error)) error {
 	more := furtherCandidates
 	if c.drawn == nil || len(c.drawn)+len(c.used) > maxCombinations {
-		*c, more = covering{drawn: map[string]int{}, used: map[string]int{}, runs: map[nemesis.Tactic]int{}}, firstCandidates
+		*c, more = covering{drawn: map[string]int{}, used: map[string]int{}, runs: map[tactic.Name]int{}}, firstCandidates
 	} else if len(c.drawn) == len(c.candidates[0].combinations) {
 		more = 1
 	}
@@ -65,14 +65,14 @@ func (c *covering) explore(random *rand.Rand, vary func(shape uint64) (Variant, 
 }
 
 // choose prefers, of equals, the latest: shapes may differ in more than their traits.
-func (c *covering) choose(tactic nemesis.Tactic) (shape uint64) {
+func (c *covering) choose(name tactic.Name) (shape uint64) {
 	var best float64
 	for i, next := range slices.Backward(c.candidates) {
 		behind := 0.0
 		for _, combination := range next.combinations {
 			share := float64(c.drawn[combination]) / float64(c.explored)
 			behind += share*float64(c.runs[""]+1) - float64(c.used[combination])
-			behind += (share*float64(c.runs[tactic]+1) - float64(c.used[string(tactic)+combination])) / 2
+			behind += (share*float64(c.runs[name]+1) - float64(c.used[string(name)+combination])) / 2
 			if c.used[combination] == 0 {
 				behind += firstTime * float64(c.runs[""]+1)
 			}
@@ -84,8 +84,8 @@ func (c *covering) choose(tactic nemesis.Tactic) (shape uint64) {
 	return shape
 }
 
-func (c *covering) use(tactic nemesis.Tactic, traits []string) {
-	for _, key := range slices.Compact([]nemesis.Tactic{"", tactic}) {
+func (c *covering) use(name tactic.Name, traits []string) {
+	for _, key := range slices.Compact([]tactic.Name{"", name}) {
 		c.runs[key]++
 		for _, combination := range combinations(traits) {
 			c.used[string(key)+combination]++

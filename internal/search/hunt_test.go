@@ -51,7 +51,7 @@ func hunting(t *testing.T, h Hunt, script func(c made, r *rundir.Result)) (resul
 					Run: &history.Run{Plan: &history.Plan{}}, Properties: []finding.Property{{Name: "mine", Evidence: 1}},
 				}}
 				for _, f := range c.Plan.Faults {
-					r.Overview.Faults = append(r.Overview.Faults, overview.Fault{Fault: history.Fault{ID: f.ID, Effect: history.EffectConfirmed}})
+					r.Overview.Faults = append(r.Overview.Faults, overview.Fault{Fault: history.Fault{ID: f.ID, Aimed: f.Aimed, Effect: history.EffectConfirmed}})
 				}
 				script(c, r)
 				r.Conclude()

@@ -16,6 +16,7 @@ import (
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/rundir"
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/internal/tactic"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -35,8 +36,8 @@ type state struct {
 	Runs    int `json:"runs"`
 	LastNew int `json:"last_new"`
 	// Turns and Ended are Begun and Runs by tactic.
-	Turns map[nemesis.Tactic]int `json:"turns"`
-	Ended map[nemesis.Tactic]int `json:"ended"`
+	Turns map[tactic.Name]int `json:"turns"`
+	Ended map[tactic.Name]int `json:"ended"`
 	// Doublings is how often the runs that fill the logs or have a long outage have been made twice as long.
 	Doublings int           `json:"doublings"`
 	Paces     []report.Pace `json:"paces"`
@@ -58,7 +59,7 @@ const largestSource = 48
 
 // readState returns that of the hunt in a directory, or a new one if there is no directory.
 func readState(dir string) (*state, error) {
-	s := &state{Format: stateFormat, Version: stateVersion, Turns: map[nemesis.Tactic]int{}, Ended: map[nemesis.Tactic]int{}, Sources: map[uint64]*source{}}
+	s := &state{Format: stateFormat, Version: stateVersion, Turns: map[tactic.Name]int{}, Ended: map[tactic.Name]int{}, Sources: map[uint64]*source{}}
 	if dir == "" {
 		return s, nil
 	}
@@ -162,7 +163,7 @@ func (s *state) learn(a *attempt) (novel int) {
 	rotates := func(r *row) bool {
 		return serving(r) && (strings.HasPrefix(r.Name, "rename ") || strings.HasPrefix(r.Name, "remove ") || strings.HasPrefix(r.Name, "truncate "))
 	}
-	if a.Tactic == nemesis.Fill && a.base == nil && (slices.ContainsFunc(fresh, newFile) || !slices.ContainsFunc(s.Table, rotates) || s.Doublings == 0) {
+	if a.Tactic == tactic.Fill && a.base == nil && (slices.ContainsFunc(fresh, newFile) || !slices.ContainsFunc(s.Table, rotates) || s.Doublings == 0) {
 		s.Doublings = min(s.Doublings+1, maxDoublings)
 	}
 	return len(fresh) * min(s.Runs-1, 1)

@@ -7,7 +7,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/site"
-	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/internal/tactic"
 )
 
 // table is sites × faults: what a hunt has seen, and where it has struck.
@@ -21,7 +21,7 @@ type row struct {
 	Best   int      `json:"best"`
 	Nodes  []string `json:"nodes"`
 	// Under counts the runs that showed it, by their tactic.
-	Under map[nemesis.Tactic]int `json:"under"`
+	Under map[tactic.Name]int `json:"under"`
 	// Most is how often one process has shown it.
 	Most int `json:"most,omitempty"`
 }
@@ -46,13 +46,13 @@ func (r *row) changes() string {
 }
 
 // add counts one run's sightings, and returns the rows that are new.
-func (t *table) add(sightings []site.Sighting, seed uint64, tactic nemesis.Tactic) (fresh []*row) {
+func (t *table) add(sightings []site.Sighting, seed uint64, name tactic.Name) (fresh []*row) {
 	byKind, byRow := map[site.Kind]int{}, map[*row][]site.Sighting{}
 	for _, r := range *t {
 		byKind[r.kind()]++
 	}
 	for _, s := range slices.SortedStableFunc(slices.Values(sightings), func(a, b site.Sighting) int { return b.Count - a.Count }) {
-		r := &row{Site: report.Site{Name: s.Name, During: string(s.During)}, Under: map[nemesis.Tactic]int{}}
+		r := &row{Site: report.Site{Name: s.Name, During: string(s.During)}, Under: map[tactic.Name]int{}}
 		switch i, known := slices.BinarySearchFunc(*t, r, func(a, b *row) int { return compareSites(a.Site, b.Site) }); {
 		case known:
 			r = (*t)[i]
@@ -72,7 +72,7 @@ func (t *table) add(sightings []site.Sighting, seed uint64, tactic nemesis.Tacti
 			}
 		}
 		r.Runs, r.Count = r.Runs+1, r.Count+count
-		r.Under[tactic]++
+		r.Under[name]++
 		if count > r.Best {
 			r.Source, r.Best, r.Nodes = seed, count, nodes
 		}

@@ -1,0 +1,20 @@
+// Package tactic names the ways in which a hunt makes up a run's faults. The search picks one, and package nemesis has their steps.
+package tactic
+
+// Name is that of a tactic.
+type Name string
+
+// The tactics. docs/hunting.md says what each is for.
+const (
+	Mix        Name = "mix"
+	Storm      Name = "storm"
+	Strand     Name = "strand"
+	Restarts   Name = "restarts"
+	DiskErrors Name = "disk-errors"
+	SlowDisk   Name = "slow-disk"
+	Outage     Name = "outage"
+	Fill       Name = "fill"
+	Requests   Name = "requests"
+	Survey     Name = "survey"
+	Quiet      Name = "quiet"
+)
