@@ -4,7 +4,7 @@ SEEDS ?= 20
 FUZZTIME ?= 30s
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 
-.PHONY: build run test lint race compatibility dist postgres postgres-hunt mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report mutants track-record soak swarm-test install-check fuzz
+.PHONY: build run test lint race compatibility dist postgres postgres-hunt mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report mutants hunt-speed track-record soak swarm-test install-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -100,6 +100,9 @@ bench-check:
 # As in: make mutants ARGS='-seed 7 -size 10'
 mutants:
 	go run ./internal/mutants $(ARGS)
+
+hunt-speed: build
+	scripts/hunt-speed.sh $(BIN)
 
 track-record: build
 	scripts/track-record.sh $(BIN)

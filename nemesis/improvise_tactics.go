@@ -58,6 +58,9 @@ func (m improviser) crash(after Span, nodes []string) Step {
 }
 
 func (m improviser) stormWithCrashes() []Step {
+	if slow := without(m.Target.Nodes, m.Target.Coordinators...); len(slow) > 0 && len(m.Target.Coordinators) > 1 && m.Turn > 0 && m.random.IntN(4) > 0 {
+		return m.unevenStorm(slow)
+	}
 	steps := m.storm()
 	if m.maybe(0.5) {
 		brief, some := m.times(0.05, 0.2), []string{Coordinators}
@@ -66,6 +69,17 @@ func (m improviser) stormWithCrashes() []Step {
 			Fault{Kind: Kill, Nodes: some, For: brief, Weight: 0.5}, Fault{Kind: Kill, For: brief, Weight: 0.5}))
 	}
 	return steps
+}
+
+// unevenStorm has leaders take turns while the coordinators lose half of what they say, and the other nodes
+// are heard only after their transactions were given up. Loss everywhere would end most transactions before that.
+func (m improviser) unevenStorm(slow []string) []Step {
+	return []Step{
+		m.throughout(Fault{Kind: Partition, Nodes: m.leader(), Flap: m.times(1.2, 1.6)}),
+		m.throughout(Fault{Kind: Drop, Nodes: []string{Coordinators}, Direction: Out, Chance: m.between(0.45, 0.55)}),
+		m.throughout(Fault{Kind: Reorder, Nodes: slow, Direction: Out, Chance: m.between(0.55, 0.7), Delay: m.times(4, 6)}),
+		m.throughout(Fault{Kind: Duplicate, Nodes: slow, Direction: Out, Chance: m.between(0.5, 0.8), Delay: m.times(6, 9)}),
+	}
 }
 
 // strand leaves one node after another behind with its open transactions, and meanwhile

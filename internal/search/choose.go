@@ -139,6 +139,9 @@ func (h *hunt) improvisation(a *attempt, variant *Variant) nemesis.Improvisation
 		i.Stretch = max(i.Length*2/3, min(i.Length*2/3<<h.state.Doublings, h.Budget/8, time.Until(h.deadline))).Round(time.Millisecond)
 		i.Length = i.Stretch + i.Length/2
 	}
+	if a.Tactic == tactic.Storm && i.Turn > 0 { // it lives on the number of transactions
+		i.Length *= 2
+	}
 	if variant.Scheduled { // its steps may need the time
 		i.Length = max(i.Length, 20*i.Unit)
 	}
