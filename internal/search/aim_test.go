@@ -88,15 +88,16 @@ func TestARareSiteIsStruckInARunLikeTheOneThatShowedIt(t *testing.T) {
 func TestTheLongRunsGrowUntilAFileIsRotated(t *testing.T) {
 	longest := func(rotatesAfter time.Duration) time.Duration {
 		_, choices := hunting(t, Hunt{Budget: 300 * time.Second}, func(c made, r *rundir.Result) {
-			if r.Observed.Pace.Commit = time.Millisecond; c.Time > rotatesAfter {
-				r.Observed.Sightings = []site.Sighting{seen("remove wal/*", site.Serving, 1)}
+			r.Observed.Pace.Commit, r.Observed.Sightings = time.Millisecond, []site.Sighting{seen("truncate db", site.Serving, 1)}
+			if c.Time > rotatesAfter {
+				r.Observed.Sightings = append(r.Observed.Sightings, seen("remove wal/*", site.Serving, 1))
 			}
 		})
 		return slices.MaxFunc(choices, func(a, b made) int { return int(a.Time - b.Time) }).Time
 	}
 	g := NewWithT(t)
-	g.Expect(longest(0)).To(BeNumerically("<", 4*time.Second))
-	g.Expect(longest(8 * time.Second)).To(BeNumerically("~", 14*time.Second, 6*time.Second))
+	g.Expect(longest(0)).To(BeNumerically("<", 10*time.Second))
+	g.Expect(longest(6 * time.Second)).To(BeNumerically("~", 14*time.Second, 6*time.Second))
 	g.Expect(longest(time.Hour)).To(BeNumerically("~", 300*time.Second/8, time.Second))
 }
 

@@ -136,7 +136,11 @@ func (h *hunt) improvisation(a *attempt, variant *Variant) nemesis.Improvisation
 	i.Length = lengthOf(i.Unit, pace)
 	if !variant.Scheduled && (a.Tactic == tactic.Outage || a.Tactic == tactic.Fill) {
 		// No run is to take a large part of the budget, or to go on long after it.
-		i.Stretch = max(i.Length*2/3, min(i.Length*2/3<<h.state.Doublings, h.Budget/8, time.Until(h.deadline))).Round(time.Millisecond)
+		wanted := i.Length * 2 / 3 << h.state.Doublings
+		if a.Tactic == tactic.Fill { // the other runs have shown what a short one does
+			wanted *= 4
+		}
+		i.Stretch = max(i.Length*2/3, min(wanted, h.Budget/8, time.Until(h.deadline))).Round(time.Millisecond)
 		i.Length = i.Stretch + i.Length/2
 	}
 	if a.Tactic == tactic.Storm && i.Turn > 0 { // it lives on the number of transactions

@@ -159,9 +159,10 @@ func (s *state) learn(a *attempt) (novel int) {
 		s.LastNew = s.Runs
 	}
 	// Logs have wrapped or been compacted once a serving server replaces or removes a file, and longer runs show no more.
+	// A truncation is no such sign: it is also how a file is made longer.
 	newFile := func(r *row) bool { return r.kind() == site.Disk && serving(r) }
 	rotates := func(r *row) bool {
-		return serving(r) && (strings.HasPrefix(r.Name, "rename ") || strings.HasPrefix(r.Name, "remove ") || strings.HasPrefix(r.Name, "truncate "))
+		return serving(r) && (strings.HasPrefix(r.Name, "rename ") || strings.HasPrefix(r.Name, "remove "))
 	}
 	if a.Tactic == tactic.Fill && a.base == nil && (slices.ContainsFunc(fresh, newFile) || !slices.ContainsFunc(s.Table, rotates) || s.Doublings == 0) {
 		s.Doublings = min(s.Doublings+1, maxDoublings)
