@@ -134,7 +134,7 @@ func (j *jobs) vary(shape, seed uint64) (search.Variant, error) {
 	target, system := test.System.targetOn(j.runtime), &test.System
 	return search.Variant{
 		Traits: []string{fmt.Sprint(system.Name, target.RMs), fmt.Sprintf("%T", whole.Workload), fmt.Sprint(system.Timeout)},
-		Target: target, Timeout: system.Timeout, Patience: cmp.Or(system.Patience, 4*system.Timeout, time.Second), Time: test.Time,
+		Target: target, Timeout: system.Timeout, Patience: system.patience(), Time: test.Time,
 		Clients: whole.Clients, Survive: *whole.Survive, Scheduled: test.Schedule != nil || test.Plan != nil,
 		Trial: func(choice search.Choice) search.Trial { return j.trial(test, choice) },
 	}, nil

@@ -67,7 +67,7 @@ func (s *System) targetOn(runtime hosts.Runtime) nemesis.Target {
 func (s *System) spec() runner.System {
 	spec := runner.System{
 		Name: s.Name, Target: s.Target(), Plain: s.plain(), Ports: s.Ports, Servers: map[string]runner.Server{},
-		Connect: s.connect, Inject: s.inject, Timeout: s.Timeout, Patience: s.Patience, Framing: s.Framing, TraceSpec: s.Spec,
+		Connect: s.connect, Inject: s.inject, Timeout: s.Timeout, Patience: s.patience(), Framing: s.Framing, TraceSpec: s.Spec,
 	}
 	for _, node := range s.Nodes {
 		spec.Servers[node.Name] = s.serverOf(node.Name).spec(s.Ports)

@@ -1,6 +1,7 @@
 package splitvote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -57,7 +58,7 @@ type System struct {
 	Filesystem nemesis.Filesystem
 
 	// Timeout is the soonest that one of its time-outs can abort a transaction.
-	// Without it, Non-Triviality is not checked. A hunt measures its faults in it, or else in 200 ms.
+	// Without it, Non-Triviality is not checked. A hunt measures its faults in it, or else in the pace that it observes.
 	Timeout time.Duration
 	// Framing, if set, describes the messages between nodes, so that faults can drop, repeat or delay single ones.
 	Framing *Framing
@@ -97,6 +98,8 @@ type LeaderFinder interface {
 func (s *System) plain() bool {
 	return !slices.ContainsFunc(s.Nodes, func(n Node) bool { return n.RM || n.Coordinator })
 }
+
+func (s *System) patience() time.Duration { return cmp.Or(s.Patience, 4*s.Timeout, time.Second) }
 
 func (s *System) validate() error {
 	target := s.Target()

@@ -1,6 +1,7 @@
 package nemesis_test
 
 import (
+	"context"
 	"os"
 	"strings"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/onsi/gomega/gbytes"
 
 	"github.com/splitvote/splitvote/checker/history"
+	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/nemesis/agent/local"
 )
 
@@ -246,6 +248,20 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 			_, err := s.try("n1", "say round8", patience)
 			return err
 		})
+	})
+
+	It("lets only the first of a hunt's strikes at one site strike", func() {
+		const when = `when: {site: "log rare", within: 1m}, for: 50ms}`
+		plan, before, done := s.plan("{overlap: [{fault: kill, nodes: n1, "+when+", {fault: kill, nodes: n2, "+when+"]}", 2*time.Minute), s.born("n2"), make(chan struct{})
+		plan.Time, plan.Faults[0].Aimed, plan.Faults[1].Aimed = nemesis.Exactly(100*time.Millisecond), true, true
+		go func() {
+			defer close(done)
+			s.Run(context.Background(), plan)
+		}()
+		Eventually(func() chan struct{} { _, _ = s.try("n1", "say rare", patience); return done }).Should(BeClosed())
+		Expect(s.healing(s.faults).Why).To(Equal("another fault had struck its site"))
+		s.ask("n2", "say rare")
+		Consistently(func() string { return s.born("n2") }, moment).Should(Equal(before))
 	})
 
 	It("pauses a node when a client has a kind of error", func() {

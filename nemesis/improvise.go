@@ -125,9 +125,7 @@ func (m improviser) throughout(f Fault) Step {
 }
 
 // spared reports whether the system does not claim to survive the fault, or cannot be given it.
-func (m improviser) spared(f Fault) bool {
-	return !m.Target.Takes(f)
-}
+func (m improviser) spared(f Fault) bool { return !m.Target.Takes(f) }
 
 func (m improviser) custom() Step {
 	var faults []Fault
@@ -161,7 +159,7 @@ func (m improviser) leader() []string {
 func (m improviser) crashes() Step {
 	// A node that is back within the time-out finds its transactions still in doubt.
 	brief, long := m.times(0.05, 0.5), m.times(1, 3)
-	torn := !m.spared(Fault{Kind: PowerLoss, Torn: true})
+	torn := m.Target.Takes(Fault{Kind: PowerLoss, Torn: true})
 	return m.block(m.recovered(2, 5),
 		Fault{Kind: Kill, For: brief}, Fault{Kind: Kill, For: long}, Fault{Kind: Kill, Nodes: m.leader(), For: long},
 		Fault{Kind: Kill, Nodes: m.leader(), For: brief, When: &Trigger{Sent: m.someTypes(0.3), Within: m.times(1, 1)}},

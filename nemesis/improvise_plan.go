@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/splitvote/splitvote/internal/site"
@@ -37,8 +36,10 @@ type Improvisation struct {
 // Strike is a fault on one node, whose trigger has a site and a stage.
 type Strike struct {
 	Fault
-	// Rare has it wait for its site from the start of the run.
+	// Rare has it wait for its site from the start of the run, or from when the logs have been filled.
 	Rare bool
+	// StandsBy has it wait throughout the run, with nothing done to bring its site about.
+	StandsBy bool
 	// Misses counts the earlier strikes that waited for the site in vain.
 	Misses int
 }
@@ -66,7 +67,7 @@ func (i Improvisation) Plan(random *rand.Rand, seed uint64) (*Plan, error) {
 
 func (m improviser) tacticsPlan(seed uint64) (*Plan, error) {
 	steps := tactics[m.Tactic](m)
-	if !hasFault(steps) && len(m.Strikes) == 0 {
+	if !hasFault(steps) && !slices.ContainsFunc(m.Strikes, func(s Strike) bool { return !s.StandsBy }) {
 		steps = m.mix()
 	}
 	schedule := scheduleOf(steps)
@@ -89,7 +90,7 @@ func (m improviser) basePlan(seed uint64) (*Plan, error) {
 	plan.Seed, plan.Filesystem = seed, m.Target.Filesystem
 	plan.Faults = slices.DeleteFunc(plan.Faults, func(f Planned) bool {
 		return f.When != nil && slices.ContainsFunc(m.Strikes, func(s Strike) bool {
-			return strings.TrimPrefix(s.When.Site, site.After) == strings.TrimPrefix(f.When.Site, site.After) && s.When.During == f.When.During
+			return s.When.site() == f.When.site()
 		})
 	})
 	return plan, nil
@@ -102,6 +103,10 @@ func (m improviser) placeStrikes() (faults []Planned) {
 	const perRecovery = 3
 	var groups [][]Strike
 	for _, s := range m.Strikes {
+		if s.StandsBy {
+			faults = append(faults, m.strike(s, 0))
+			continue
+		}
 		i := slices.IndexFunc(groups, func(g []Strike) bool {
 			return s.When.During == Stage(site.Recovering) && g[0].When.During == s.When.During && g[0].Nodes[0] == s.Nodes[0] && len(g) < perRecovery
 		})
@@ -123,27 +128,32 @@ func (m improviser) placeStrikes() (faults []Planned) {
 			faults = append(faults, Planned{At: Exactly(at + arming), Fault: *cause})
 		}
 		for _, s := range group {
-			strike := Planned{At: Exactly(at), Fault: s.Fault, Aimed: true}
 			if s.Rare && cause == nil || m.Base != nil {
-				strike.At = Exactly(0)
+				faults = append(faults, m.strike(s, from))
+			} else {
+				faults = append(faults, m.strike(s, at))
 			}
-			length := m.times(0.05, 0.4)
-			if s.Kind != Kill && s.Kind != PowerLoss {
-				length = m.times(1.5, 4)
-			}
-			strike.For, strike.When = Exactly(length.draw(m.random)), new(*s.When)
-			strike.When.Within = Exactly(m.Length - strike.At.Min)
-			faults = append(faults, strike)
 		}
 	}
 	return faults
+}
+
+// strike waits for its site from a time until the end of the run.
+func (m improviser) strike(s Strike, from time.Duration) Planned {
+	strike, length := Planned{At: Exactly(from), Fault: s.Fault, Aimed: true}, m.times(0.05, 0.4)
+	if s.Kind != Kill && s.Kind != PowerLoss {
+		length = m.times(1.5, 4)
+	}
+	strike.For, strike.When = Exactly(length.draw(m.random)), new(*s.When)
+	strike.When.Within = Exactly(m.Length - from)
+	return strike
 }
 
 // cause returns a fault that takes a strike's node into its stage, or nil. Some recoveries follow only
 // a power loss, and some only a stop, so a site that was missed gets each in turn. A base has causes of its own, and gets one more only every other time.
 func (m improviser) cause(s Strike) *Fault {
 	kinds := map[site.Stage][]Kind{site.Recovering: {PowerLoss, Kill, Stop}, site.Stopping: {Stop}}[site.Stage(s.When.During)]
-	if kinds = slices.DeleteFunc(kinds, func(k Kind) bool { return m.spared(Fault{Kind: k}) }); len(kinds) == 0 || m.Base != nil && s.Misses%2 == 0 {
+	if kinds = slices.DeleteFunc(kinds, func(k Kind) bool { return !m.Target.Takes(Fault{Kind: k}) }); len(kinds) == 0 || m.Base != nil && s.Misses%2 == 0 {
 		return nil
 	}
 	kind := kinds[(s.Misses+m.random.IntN(2))%len(kinds)]

@@ -8,6 +8,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/internal/ctxtime"
+	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
@@ -58,6 +59,7 @@ func (n *Nemesis) Run(ctx context.Context, plan *Plan) {
 	defer cancel()
 	var faults sync.WaitGroup
 	var running []*playing
+	rivalries := map[site.Site]*rivalry{}
 	for _, f := range plan.Faults {
 		if !ctxtime.Sleep(phase, time.Until(start.Add(f.At.Min))) {
 			break
@@ -65,6 +67,15 @@ func (n *Nemesis) Run(ctx context.Context, plan *Plan) {
 		running = slices.DeleteFunc(running, (*playing).over)
 		earlier, this := slices.Clone(running), &playing{f, make(chan struct{})}
 		running = append(running, this)
+		var rivals *rivalry
+		if f.Aimed && f.When != nil {
+			if rivals = rivalries[f.When.site()]; rivals == nil {
+				rivals = &rivalry{}
+				rivals.undecided, rivals.decide = context.WithCancel(ctx)
+				rivalries[f.When.site()] = rivals
+				defer rivals.decide()
+			}
+		}
 		faults.Go(func() {
 			defer close(this.healed)
 			for _, e := range earlier {
@@ -72,7 +83,7 @@ func (n *Nemesis) Run(ctx context.Context, plan *Plan) {
 					<-e.healed
 				}
 			}
-			n.play(ctx, f)
+			n.play(ctx, f, rivals)
 		})
 	}
 	<-phase.Done()
@@ -129,7 +140,7 @@ func (n *Nemesis) resolve(ctx context.Context, f Planned) Planned {
 }
 
 // play runs one fault. One that begins late still gets its whole length.
-func (n *Nemesis) play(ctx context.Context, f Planned) {
+func (n *Nemesis) play(ctx context.Context, f Planned, rivals *rivalry) {
 	if ctx.Err() != nil {
 		return
 	}
@@ -137,7 +148,7 @@ func (n *Nemesis) play(ctx context.Context, f Planned) {
 	release := func() {}
 	if f.When != nil {
 		var result outcome
-		if release, result = n.awaitTrigger(ctx, f); result.effect != history.EffectConfirmed {
+		if release, result = n.awaitStrike(ctx, f, rivals); result.effect != history.EffectConfirmed {
 			n.record(string(f.Kind), f, n.cfg.History.Now(), result)
 			n.record(history.FHeal, f, n.cfg.History.Now(), result)
 			return

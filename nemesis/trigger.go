@@ -7,9 +7,34 @@ import (
 	"sync"
 	"time"
 
+	"github.com/splitvote/splitvote/checker/history"
 	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent"
 )
+
+func (w *Trigger) site() site.Site { return site.At(w.Site, string(w.During)) }
+
+// rivalry is the strikes of one plan that wait for the same site, of which only the first to see it strikes.
+type rivalry struct {
+	undecided context.Context
+	decide    func()
+}
+
+// awaitStrike is awaitTrigger for a fault that may have rivals.
+func (n *Nemesis) awaitStrike(ctx context.Context, f Planned, rivals *rivalry) (release func(), result outcome) {
+	if rivals == nil {
+		return n.awaitTrigger(ctx, f)
+	}
+	if rivals.undecided.Err() == nil {
+		release, result = n.awaitTrigger(rivals.undecided, f)
+	}
+	if result.effect == history.EffectConfirmed {
+		rivals.decide()
+	} else if result.effect != history.EffectFailed && rivals.undecided.Err() != nil {
+		result = idle("another fault had struck its site")
+	}
+	return release, result
+}
 
 // awaitTrigger waits for the fault's event. If it came, the server is frozen until release.
 func (n *Nemesis) awaitTrigger(ctx context.Context, f Planned) (release func(), result outcome) {

@@ -67,17 +67,19 @@ func (o *observation) failed(node, text string) string {
 	return name
 }
 
-func median(samples []time.Duration) time.Duration {
-	if len(samples) == 0 {
+// Median returns that of the samples that are not 0, or the lower of two; or 0.
+func Median(samples []time.Duration) time.Duration {
+	taken := slices.DeleteFunc(slices.Sorted(slices.Values(samples)), func(d time.Duration) bool { return d == 0 })
+	if len(taken) == 0 {
 		return 0
 	}
-	return slices.Sorted(slices.Values(samples))[len(samples)/2]
+	return taken[(len(taken)-1)/2]
 }
 
 func (o *observation) pace() report.Pace {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return report.Pace{Setup: o.setup, Start: o.start, Commit: median(o.commits), Recovery: median(o.recoveries)}
+	return report.Pace{Setup: o.setup, Start: o.start, Commit: Median(o.commits), Recovery: Median(o.recoveries)}
 }
 
 // result is called once the servers and the clients have stopped.

@@ -1,7 +1,6 @@
 package runner
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +20,9 @@ import (
 
 // minCommits is the least with which a run proves anything.
 const minCommits = 50
+
+// ErrUnwanted, as the cause for ending a run, says that it need not be checked.
+var ErrUnwanted = errors.New("the run's result is no longer wanted")
 
 // Runner makes runs one after another. The zero value is for a single run.
 type Runner struct {
@@ -138,7 +140,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
 		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.RMs, Plain: r.header.Run.Plain,
-		Clients: r.Clients, Timeout: cmp.Or(r.System.Patience, 4*r.System.Timeout, time.Second), Seed: r.Seed, SpoolDir: lease.Dir, Excused: r.excused, Ended: r.operationEnded,
+		Clients: r.Clients, Timeout: r.System.Patience, Seed: r.Seed, SpoolDir: lease.Dir, Excused: r.excused, Ended: r.operationEnded,
 	})
 	if err != nil {
 		return nil, err
@@ -150,6 +152,9 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	fmt.Fprintf(r.Progress, "%d nodes serve after %.1fs\n", len(r.System.Nodes), time.Since(began).Seconds())
 	if err := errors.Join(r.runPhases(ctx), r.recorder.history.Flush()); err != nil {
 		return nil, err
+	}
+	if errors.Is(context.Cause(ctx), ErrUnwanted) {
+		return nil, ErrUnwanted
 	}
 	return r.check()
 }

@@ -70,6 +70,8 @@ func (r *row) open(target *nemesis.Target) {
 type aim struct {
 	row   *row
 	fault string
+	// offChance says that the run was not expected to show the site, so that a miss tells nothing.
+	offChance bool
 }
 
 // handicap has the kinds of site at which a crash is likeliest to do harm go first.
@@ -77,13 +79,12 @@ var handicap = map[site.Kind]float64{site.Disk: 0.1, site.Send: 0.1, site.Log: 0
 
 // untouched returns the rows of the kinds of file that are changed while a server serves or recovers, and were never struck in that stage.
 func (t table) untouched() map[*row]bool {
-	file := func(r *row) site.Site { return site.Site{Name: r.changes(), During: site.Stage(r.During)} }
 	struck, rows := map[site.Site]bool{}, map[*row]bool{}
 	for _, r := range t {
-		struck[file(r)] = struck[file(r)] || r.Struck()
+		struck[r.file()] = struck[r.file()] || r.Struck()
 	}
 	for _, r := range t {
-		rows[r] = r.changes() != "" && !struck[file(r)] && r.During != string(site.Stopping)
+		rows[r] = r.changes() != "" && !struck[r.file()] && r.During != string(site.Stopping)
 	}
 	return rows
 }
@@ -140,22 +141,18 @@ func (s *state) mostWanted() *source {
 	return nil
 }
 
-// aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time
-// to recover from. A run that is not for aiming gets only a few, at untouched files that have been missed.
-func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attempt, forAiming bool) (strikes []nemesis.Strike, aims []aim) {
+// aim picks the strikes for a run, among the sites that it is likely to show: as many as the system has time to recover from.
+func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attempt) (strikes []nemesis.Strike, aims []aim) {
 	const fewest, most = 3, 12
 	room := int(faults.Length / (faults.Recovery + faults.Unit))
 	if in.Tactic == tactic.Quiet && in.base == nil {
 		room *= 2
 	}
 	room = min(max(room, fewest), most)
-	if !forAiming {
-		room = fewest
-	}
-	untouched := s.Table.untouched()
-	for _, r := range s.Table.wanted(s.Runs) {
+	untouched, wanted := s.Table.untouched(), s.Table.wanted(s.Runs)
+	for _, r := range wanted {
 		// Further strikes could keep a repeat from going as it went before.
-		if !forAiming && (!untouched[r] || r.misses() == 0) || in.base != nil && !r.elusive(s.Runs) {
+		if in.base != nil && (!r.elusive(s.Runs) || untouched[wanted[0]] && !untouched[r]) {
 			continue
 		}
 		nodes := slices.DeleteFunc(slices.Clone(r.Nodes), func(node string) bool { return !slices.Contains(faults.Target.Nodes, node) })
@@ -164,9 +161,7 @@ func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attemp
 			continue
 		}
 		strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), Rare: r.Count < 4*r.Runs*len(r.Nodes) || r.elusive(s.Runs), Misses: r.misses()}
-		if !untouched[r] || r.misses() == 0 {
-			nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
-		}
+		strike.Nodes = []string{nodes[random.IntN(len(nodes))*random.IntN(2)]} // half of the time, the one that showed it most
 		if crashes := strike.Kind == nemesis.Kill || strike.Kind == nemesis.PowerLoss; crashes && r.kind() == site.Disk && random.IntN(2) == 0 {
 			strike.When.Site = site.After + r.Name
 		}
@@ -174,13 +169,39 @@ func (s *state) aim(random *rand.Rand, faults *nemesis.Improvisation, in *attemp
 			strike.When.Skip = random.IntN(1 + random.IntN(r.Most))
 		}
 		cell.Aimed++
-		aims = append(aims, aim{r, cell.Fault})
-		for _, node := range nodes {
-			strike.Nodes = []string{node}
-			strikes = append(strikes, strike)
-		}
+		strikes, aims = append(strikes, strike), append(aims, aim{row: r, fault: cell.Fault})
 	}
 	return strikes, aims
+}
+
+// standBy adds strikes that wait, on every node and throughout the run, for the elusive kinds of file that were
+// never struck. They cost nothing unless the file is changed, and then only the first of them strikes.
+func (s *state) standBy(faults *nemesis.Improvisation, in *attempt) {
+	const mostFiles = 16
+	untouched, awaited := s.Table.untouched(), map[site.Site]bool{}
+	rows := s.Table.wanted(s.Runs)
+	slices.SortStableFunc(rows, func(a, b *row) int { return b.Runs - a.Runs }) // of a file's sites, the commonest
+	for _, r := range rows {
+		cell := r.leastTried(&faults.Target)
+		if !untouched[r] || !r.elusive(s.Runs) || cell == nil || awaited[r.file()] || len(awaited) == mostFiles {
+			continue
+		}
+		awaited[r.file()] = true
+		if i := slices.IndexFunc(in.aims, func(a aim) bool { return a.row == r }); i >= 0 {
+			cell = r.cell(in.aims[i].fault)
+		} else {
+			in.aims = append(in.aims, aim{r, cell.Fault, true})
+		}
+		for _, node := range faults.Target.Nodes {
+			strike := nemesis.Strike{Fault: columnNamed(cell.Fault).at(r), StandsBy: true}
+			strike.Nodes = []string{node}
+			faults.Strikes = append(faults.Strikes, strike)
+		}
+	}
+}
+
+func (r *row) cell(fault string) *report.Strike {
+	return &r.Strikes[slices.IndexFunc(r.Strikes, func(k report.Strike) bool { return k.Fault == fault })]
 }
 
 func (r *row) leastTried(target *nemesis.Target) (cell *report.Strike) {
@@ -205,9 +226,12 @@ func score(aims []aim, plan *nemesis.Plan, faults []overview.Fault) {
 				return false
 			}
 			when := plan.Faults[f.ID-1].When
-			return a.row.Name == strings.TrimPrefix(when.Site, site.After) && a.row.During == string(when.During)
+			return site.At(when.Site, string(when.During)) == site.At(a.row.Name, a.row.During)
 		}) {
-			a.row.Strikes[slices.IndexFunc(a.row.Strikes, func(k report.Strike) bool { return k.Fault == a.fault })].Struck++
+			cell := a.row.cell(a.fault)
+			if cell.Struck++; a.offChance {
+				cell.Aimed++
+			}
 		}
 	}
 }

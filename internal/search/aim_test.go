@@ -85,6 +85,31 @@ func TestARareSiteIsStruckInARunLikeTheOneThatShowedIt(t *testing.T) {
 	NewWithT(t).Expect(aimed).To(HaveEach(HaveField("Plan.YAML()", MatchRegexp("drop-reply|late-request"))))
 }
 
+func TestEveryRunWaitsForAKindOfFileThatWasSeenOnceAndNeverStruck(t *testing.T) {
+	g := NewWithT(t)
+	waitsOn := func(c made) (nodes []string) {
+		for _, f := range c.Plan.Faults {
+			if f.When != nil && f.When.Site == "write control" && f.At.Min == 0 && f.When.Within == c.Plan.Time {
+				nodes = append(nodes, f.Nodes...)
+			}
+		}
+		return nodes
+	}
+	result, choices := hunting(t, Hunt{Budget: 20 * time.Second}, func(c made, r *rundir.Result) {
+		if c.Seed == 3 || c.Seed == 11 {
+			r.Observed.Sightings = []site.Sighting{seen("write control", site.Serving, 1)}
+		}
+		for i := range r.Overview.Faults {
+			if c.Seed != 11 && r.Overview.Faults[i].Aimed {
+				r.Overview.Faults[i].Effect = history.EffectIdle
+			}
+		}
+	})
+	g.Expect(choices[4:12]).To(HaveEach(WithTransform(waitsOn, ContainElements(abc))))
+	g.Expect(choices[12:]).NotTo(ContainElement(WithTransform(waitsOn, ContainElements(abc))))
+	g.Expect(siteNamed(result.Coverage, "write control").Struck()).To(BeTrue())
+}
+
 func TestTheLongRunsGrowUntilAFileIsRotated(t *testing.T) {
 	longest := func(rotatesAfter time.Duration) time.Duration {
 		_, choices := hunting(t, Hunt{Budget: 300 * time.Second}, func(c made, r *rundir.Result) {

@@ -66,7 +66,7 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 	if time.Until(h.deadline) <= h.Budget/posixPart {
 		a.Filesystem = nemesis.Posix
 	}
-	variant, err := h.chooseRecipe(a, &place, random, seed)
+	variant, err := h.chooseRecipe(a, place, random)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +75,10 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 	if variant.Scheduled {
 		a.Tactic, a.Load = "", full
 	} else {
-		faults.Strikes, a.aims = h.state.aim(random, &faults, a, place.aimed)
+		if a.aimed {
+			faults.Strikes, a.aims = h.state.aim(random, &faults, a)
+		}
+		h.state.standBy(&faults, a)
 		if a.Plan, err = faults.Plan(rand.New(rand.NewPCG(a.Faults, 0)), seed); err != nil {
 			return nil, fmt.Errorf("make up the faults: %w", err)
 		}
@@ -89,39 +92,47 @@ func (h *hunt) prepare(job int) (_ *attempt, err error) {
 	return a, err
 }
 
-// chooseRecipe fills in the attempt's, and returns its variant.
-func (h *hunt) chooseRecipe(a *attempt, place *turn, random *rand.Rand, seed uint64) (variant Variant, err error) {
-	if err := h.covering.explore(random, func(shape uint64) (Variant, error) { return h.Vary(shape, seed) }); err != nil {
-		return variant, err
+// chooseRecipe fills in the attempt's, and returns its variant. A turn that cannot be taken goes to a repeat of
+// the run that showed the next site to strike, or else to strikes alone.
+func (h *hunt) chooseRecipe(a *attempt, place turn, random *rand.Rand) (Variant, error) {
+	if err := h.covering.explore(random, func(shape uint64) (Variant, error) { return h.Vary(shape, a.seed) }); err != nil {
+		return Variant{}, err
 	}
 	fresh := func(name tactic.Name) recipe {
 		return recipe{h.covering.choose(name), random.Uint64(), name, place.load}
 	}
-	suits := func(r recipe) bool {
-		if variant, err = h.Vary(r.Shape, seed); err == nil {
-			a.recipe = r
+	try := func(r recipe, base *source, aimed bool) (_ Variant, fits bool, _ error) {
+		a.recipe, a.base, a.aimed = r, base, aimed
+		variant, err := h.Vary(r.Shape, a.seed)
+		fits = (&nemesis.Improvisation{Target: variant.Target}).Suits(r.Tactic)
+		if err == nil && fits && base != nil {
+			_, misfit := base.Plan.For(variant.Target)
+			fits = misfit == nil
 		}
-		return err != nil || (&nemesis.Improvisation{Target: variant.Target}).Suits(r.Tactic)
+		return variant, fits, err
 	}
+
+	planned, found := recipe{}, false
 	if place.tactic == vary {
-		if earlier, found := h.steering.pick(random); found && suits(earlier) {
-			return variant, err
-		}
-	} else if place.tactic != revisit && suits(fresh(place.tactic)) {
-		return variant, err
+		planned, found = h.steering.pick(random)
+	} else if place.tactic != revisit {
+		planned, found = fresh(place.tactic), true
 	}
-	place.aimed = true
-	if earlier := h.state.mostWanted(); earlier != nil && suits(earlier.Recipe) {
-		if _, misfit := earlier.Plan.For(variant.Target); err != nil || misfit == nil {
-			a.base = earlier
+	if found {
+		if variant, fits, err := try(planned, nil, place.aimed); fits || err != nil {
 			return variant, err
 		}
 	}
+	if earlier := h.state.mostWanted(); earlier != nil {
+		if variant, fits, err := try(earlier.Recipe, earlier, true); fits || err != nil {
+			return variant, err
+		}
+	}
+	last := tactic.Quiet
 	if len(h.state.Table) == 0 {
-		suits(fresh(tactic.Mix))
-	} else {
-		suits(fresh(tactic.Quiet))
+		last = tactic.Mix
 	}
+	variant, _, err := try(fresh(last), nil, true)
 	return variant, err
 }
 
@@ -185,7 +196,7 @@ func (a *attempt) label() string {
 	if a.base != nil && a.Plan != nil {
 		label += fmt.Sprint(" of seed-", a.base.Plan.Seed)
 	}
-	if len(a.aims) > 0 {
+	if a.aimed && len(a.aims) > 0 {
 		label += ", aimed"
 	}
 	if a.Load != full {

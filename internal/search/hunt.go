@@ -11,6 +11,7 @@ import (
 
 	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/internal/rundir"
+	"github.com/splitvote/splitvote/internal/runner"
 	"github.com/splitvote/splitvote/nemesis"
 )
 
@@ -76,6 +77,7 @@ type attempt struct {
 	target nemesis.Target
 	dir    string
 	trial  Trial
+	aimed  bool // it is for strikes, beside those that stand by in any run
 	aims   []aim
 
 	result *rundir.Result
@@ -107,8 +109,8 @@ func (options Hunt) Run(ctx context.Context) (_ *rundir.Result, err error) {
 
 // runAll keeps every job busy. After an error it begins no more runs, and lets those under way end.
 func (h *hunt) runAll(interrupted context.Context) (failure error) {
-	ctx, enough := context.WithCancel(interrupted)
-	defer enough()
+	ctx, enough := context.WithCancelCause(interrupted)
+	defer enough(nil)
 	ended, idle := make(chan *attempt), make([]int, h.Jobs)
 	for job := range idle {
 		idle[job] = job
@@ -135,7 +137,7 @@ func (h *hunt) runAll(interrupted context.Context) (failure error) {
 		}
 		failure = cmp.Or(failure, h.learn(ctx, a))
 		if h.StopOnFirst && a.err == nil && a.result.Verdict == checker.Invalid {
-			enough()
+			enough(runner.ErrUnwanted)
 		}
 	}
 }

@@ -45,6 +45,9 @@ func (r *row) changes() string {
 	return ""
 }
 
+// file returns what changes does, with the stage.
+func (r *row) file() site.Site { return site.Site{Name: r.changes(), During: site.Stage(r.During)} }
+
 // add counts one run's sightings, and returns the rows that are new.
 func (t *table) add(sightings []site.Sighting, seed uint64, name tactic.Name) (fresh []*row) {
 	byKind, byRow := map[site.Kind]int{}, map[*row][]site.Sighting{}
@@ -56,7 +59,7 @@ func (t *table) add(sightings []site.Sighting, seed uint64, name tactic.Name) (f
 		switch i, known := slices.BinarySearchFunc(*t, r, func(a, b *row) int { return compareSites(a.Site, b.Site) }); {
 		case known:
 			r = (*t)[i]
-		case byKind[r.kind()] >= site.Max: // of each kind, so that a server's log cannot crowd out its files
+		case byKind[r.kind()] >= site.Max:
 			continue
 		default:
 			*t, fresh = slices.Insert(*t, i, r), append(fresh, r)

@@ -40,6 +40,9 @@ type Site struct {
 	During Stage
 }
 
+// At returns the site that a trigger waits for, whether before or after its operation.
+func At(name, during string) Site { return Site{strings.TrimPrefix(name, After), Stage(during)} }
+
 // Sighting is how often a node showed a site in one run.
 type Sighting struct {
 	Site
@@ -49,7 +52,7 @@ type Sighting struct {
 	Most int
 }
 
-// Max bounds the sites that one observer keeps.
+// Max bounds the sites of each kind that one observer keeps, so that a server's log cannot crowd out its files.
 const Max = 1000
 
 var diskOps = []string{"write", "sync", "create", "rename", "truncate", "remove"}

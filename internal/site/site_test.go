@@ -39,7 +39,9 @@ func TestATallyIsBoundedAndKnowsLives(t *testing.T) {
 	for i := range 2 * Max {
 		tally.Add(Site{fmt.Sprint("log b", i), Serving})
 	}
+	file := Site{"write late", Serving}
+	tally.Add(file)
 	g := gomega.NewWithT(t)
-	g.Expect(tally.Take("n1")).To(gomega.And(gomega.HaveLen(Max), gomega.ContainElement(Sighting{first, "n1", 6, 3})))
+	g.Expect(tally.Take("n1")).To(gomega.And(gomega.HaveLen(Max+1), gomega.ContainElements(Sighting{first, "n1", 6, 3}, Sighting{file, "n1", 1, 1})))
 	g.Expect(tally.Take("n1")).To(gomega.BeEmpty())
 }

@@ -6,27 +6,30 @@ import (
 	"sync"
 )
 
-// Tally counts up to Max sites of one node. The zero value is empty, and safe for concurrent use.
+// Tally counts the sites of one node. The zero value is empty, and safe for concurrent use.
 type Tally struct {
 	mu     sync.Mutex
 	counts map[Site]*count
+	kinds  map[Kind]int // how many of the counts are of each
 }
 
 type count struct{ all, thisLife, most int }
 
-// Add counts one occurrence.
+// Add counts one occurrence, unless the name is no site's.
 func (t *Tally) Add(s Site) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	c := t.counts[s]
-	if c == nil && len(t.counts) == Max {
-		return
-	} else if c == nil {
+	if c == nil {
 		if t.counts == nil {
-			t.counts = map[Site]*count{}
+			t.counts, t.kinds = map[Site]*count{}, map[Kind]int{}
+		}
+		kind, _ := Parse(s.Name)
+		if kind == "" || t.kinds[kind] == Max {
+			return
 		}
 		c = &count{}
-		t.counts[s] = c
+		t.counts[s], t.kinds[kind] = c, t.kinds[kind]+1
 	}
 	c.all, c.thisLife = c.all+1, c.thisLife+1
 	c.most = max(c.most, c.thisLife)

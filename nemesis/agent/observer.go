@@ -61,7 +61,7 @@ func (o *observer) watching() bool { return o.counting || o.armed.Load() > 0 }
 // saw returns the trap that an event sprang. Beside those that wait for its site, it springs those that matches picks.
 func (o *observer) saw(name string, matches func(*trap) bool) *trap {
 	stage := o.stage()
-	if kind, _ := site.Parse(name); o.counting && stage != "" && kind != "" && !strings.HasPrefix(name, site.After) {
+	if o.counting && stage != "" && !strings.HasPrefix(name, site.After) {
 		o.tally.Add(site.Site{Name: name, During: stage})
 	}
 	return o.spring(func(t *trap) bool {
