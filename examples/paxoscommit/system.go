@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/internal/quickstart"
 	"github.com/splitvote/splitvote/node"
 	"github.com/splitvote/splitvote/node/bugs"
 	"github.com/splitvote/splitvote/node/protocol"
@@ -66,6 +67,7 @@ func System(opts Options) (splitvote.System, error) {
 	system := splitvote.System{
 		Name: fmt.Sprintf("%s on %d nodes, F=%d", opts.Protocol, size, shape.F), F: shape.F,
 		Timeout: timeout, Framing: framing(), ClockHook: true,
+		Server: splitvote.Server{Env: func(splitvote.Host) []string { return []string{quickstart.Env()} }},
 		Args: func(h splitvote.Host) []string {
 			settings, _ := json.Marshal(Server{
 				Cluster: at(h.Peer), Name: h.Name, Listen: h.Listen(splitvote.Main), Dir: h.DataDir,

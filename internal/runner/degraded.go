@@ -43,6 +43,7 @@ func (r *run) degrade(ctx context.Context, stopClients func(), broken *minority)
 	if r.Survive == 0 || ctx.Err() != nil {
 		return
 	}
+	r.awaitRecoveries(ctx, without(r.System.Nodes, broken.nodes...))
 	if broken.heal == nil {
 		early, cancel := context.WithTimeout(ctx, r.Deadline/4)
 		defer cancel()

@@ -19,7 +19,11 @@ const (
 
 // stopEarly checks the history so far at intervals, and calls stop once the runner has enough. A broken
 // cluster often never settles, and a search need not sit out its deadlines to learn what it knows already.
-func (r *run) stopEarly(ctx context.Context, interval time.Duration, stop func()) (stopChecking func()) {
+func (r *run) stopEarly(ctx context.Context, stop func()) (stopChecking func()) {
+	interval := checkInterval
+	if r.Eager {
+		interval = eagerInterval
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	var checking sync.WaitGroup
 	checking.Go(func() {

@@ -26,9 +26,22 @@ type observation struct {
 	siteOf              map[string]string      // by an error's text
 	setup, start        time.Duration
 	commits, recoveries []time.Duration
-	endWatch            map[string]func() // by node: ends the wait for its recovery
+	watches             map[string]watch // by node
 
 	watching sync.WaitGroup
+}
+
+// watch follows a server's recovery. Its context ends when that has.
+type watch struct {
+	context.Context
+	end func()
+}
+
+// recovering reports whether any of the nodes has been restarted, and is not ready yet.
+func (o *observation) recovering(nodes []string) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return slices.ContainsFunc(nodes, func(node string) bool { w, has := o.watches[node]; return has && w.Err() == nil })
 }
 
 func (o *observation) add(sightings []site.Sighting) {
@@ -115,14 +128,15 @@ func (r *run) restarted(ctx context.Context, node string) {
 	ctx, cancel := context.WithCancel(ctx)
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.endWatch == nil {
-		o.endWatch = map[string]func(){}
+	if o.watches == nil {
+		o.watches = map[string]watch{}
 	}
-	if end := o.endWatch[node]; end != nil {
-		end()
+	if earlier, has := o.watches[node]; has {
+		earlier.end()
 	}
-	o.endWatch[node] = cancel
+	o.watches[node] = watch{ctx, cancel}
 	o.watching.Go(func() {
+		defer cancel()
 		const shortest, longest = 3 * time.Millisecond, 100 * time.Millisecond
 		began := time.Now()
 		for ctxtime.Sleep(ctx, min(shortest+time.Since(began)/10, longest)) {
@@ -134,4 +148,10 @@ func (r *run) restarted(ctx context.Context, node string) {
 			}
 		}
 	})
+}
+
+// awaitRecoveries gives the servers that were restarted last a deadline of their own. Progress is
+// promised from when they are back, and one that does not come back fails the phase that follows.
+func (r *run) awaitRecoveries(ctx context.Context, nodes []string) {
+	r.driver.Await(ctx, r.Deadline, func() bool { return !r.observation.recovering(nodes) || r.crashed() })
 }

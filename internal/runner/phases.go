@@ -45,7 +45,7 @@ func (r *run) runPhases(ctx context.Context) error {
 	}
 	pace := r.observation.pace()
 	r.Deadline = cmp.Or(r.Deadline, max(LeastDeadline, deadlineFactor*max(pace.Start, pace.Recovery)))
-	stopChecking := r.stopEarly(going, checkInterval, stop)
+	stopChecking := r.stopEarly(going, stop)
 	go r.starvation.watch(going, cmp.Or(r.System.Timeout, AssumedTimeout))
 	r.degrade(going, stopClients, broken)
 	if broken.heal != nil {
@@ -86,7 +86,7 @@ func (r *run) begin(phase string) {
 func (r *run) injectFaults(ctx context.Context, stop func(), broken *minority) {
 	r.begin(history.PhaseFaults)
 	if r.Eager {
-		defer r.stopEarly(ctx, eagerInterval, stop)()
+		defer r.stopEarly(ctx, stop)()
 	}
 	var degrading sync.WaitGroup
 	if d := r.Plan.Degraded; r.Survive > 0 && d != nil && d.At.Min > 0 && d.At.Min < r.Plan.Time.Min {
@@ -106,6 +106,7 @@ func (r *run) recover(ctx context.Context) {
 		// It may stop again, but its final state is worth a try.
 		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
 	}
+	r.awaitRecoveries(ctx, r.System.Nodes)
 	r.begin(history.PhaseHealed)
 	stopClients := r.driver.Start(ctx, healedRate)
 	r.stalled = !r.awaitCommits(ctx)

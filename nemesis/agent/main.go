@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/quickstart"
 	"github.com/splitvote/splitvote/nemesis/agent/clock"
 )
 
@@ -44,7 +45,7 @@ func run() error {
 	if token == "" || address == "" || dir == "" {
 		return fmt.Errorf("%s, %s and %s must be set", TokenVariable, ListenVariable, DirVariable)
 	}
-	if err := os.Unsetenv(TokenVariable); err != nil {
+	if err := errors.Join(os.Unsetenv(TokenVariable), quickstart.Restore()); err != nil {
 		return err
 	}
 	runtime.GOMAXPROCS(1) // the agent only waits for I/O, and spare threads would spin on the servers' cores

@@ -18,6 +18,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/quickstart"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/agent/workspace"
 )
@@ -87,7 +88,7 @@ func (h *Hosts) add(space *workspace.Workspace, order agent.Order, name, program
 	}
 	life, stop := context.WithCancel(context.Background())
 	c := &child{cmd: exec.CommandContext(life, self, agent.Arg), stop: stop}
-	c.cmd.Env = append(os.Environ(), agent.TokenVariable+"="+order.Token, agent.ListenVariable+"="+anyPort,
+	c.cmd.Env = append(os.Environ(), quickstart.Env(), agent.TokenVariable+"="+order.Token, agent.ListenVariable+"="+anyPort,
 		agent.DirVariable+"="+filepath.Join(space.Dir, name))
 	// In a group of its own the agent misses a Ctrl-C, and the harness can end the run in order.
 	c.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
