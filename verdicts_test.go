@@ -163,6 +163,17 @@ var _ = Describe("a verdict", func() {
 		Expect(run(ctx, idealTest("{fault: rolling-restart, for: 600ms}", 1500*time.Millisecond, whole)).Overview.Faults).To(And(HaveLen(3), HaveEach(HaveField("Kind", "stop"))))
 	})
 
+	DescribeTable("gives a server that was restarted last a deadline of its own", func(ctx SpecContext, recovery, backlog time.Duration, broken ...string) {
+		test := idealTest("{after: 150ms, fault: kill, nodes: a, for: 50ms}", 200*time.Millisecond, func(c *ideal) workload.Client {
+			return &slowToRecover{ideal: c, recovery: recovery, backlog: backlog}
+		})
+		test.Deadline = 2 * time.Second
+		Expect(run(ctx, test).Broken()).To(ConsistOf(broken))
+	},
+		Entry("so that it and the cluster may each take most of one", 1200*time.Millisecond, 1200*time.Millisecond),
+		Entry("and no more", time.Hour, time.Duration(0), "non-blocking"),
+	)
+
 	It("does not blame the system for a heal that failed", func(ctx SpecContext) {
 		test := idealTest("{fault: custom, name: jam, nodes: a, for: 50ms}", 200*time.Millisecond, whole)
 		test.Deadline, test.System.Faults = 200*time.Millisecond, []splitvote.Fault{{Name: "jam", Inject: func(_ context.Context, on splitvote.Victim) (func(context.Context) error, error) {
@@ -174,6 +185,39 @@ var _ = Describe("a verdict", func() {
 		Expect(result.Doubts).To(ContainElement(HaveField("Reason", ContainSubstring("healing a: it stays jammed"))))
 	})
 })
+
+// slowToRecover is ready some time after the restart of a, and commits again some time after that.
+type slowToRecover struct {
+	*ideal
+	recovery, backlog time.Duration
+	asked             atomic.Int64
+	restarted         atomic.Pointer[time.Time]
+}
+
+func (c *slowToRecover) since(wait time.Duration) error {
+	if at := c.restarted.Load(); at != nil && time.Since(*at) < wait {
+		return workload.ErrRefused
+	}
+	return nil
+}
+
+func (c *slowToRecover) Ready(_ context.Context, node string) error {
+	if node == "a" && c.asked.Add(1) == 2 {
+		c.restarted.Store(new(time.Now()))
+	}
+	return c.since(c.recovery)
+}
+
+func (c *slowToRecover) Commit(ctx context.Context, txn string, votes []history.Vote) error {
+	if err := c.since(c.recovery + c.backlog); err != nil {
+		return err
+	}
+	return c.ideal.Commit(ctx, txn, votes)
+}
+
+func (c *slowToRecover) CommitJoined(ctx context.Context, txn string, votes []history.Vote) error {
+	return c.Commit(ctx, txn, votes)
+}
 
 // failsOnce is a checker that breaks down in the first run that it sees.
 type failsOnce struct{ failed *atomic.Bool }

@@ -10,7 +10,7 @@ import (
 var tactics = map[tactic.Name]func(improviser) []Step{
 	tactic.Mix:   func(m improviser) []Step { return m.mix() },
 	tactic.Storm: improviser.stormWithCrashes, tactic.Strand: improviser.strand, tactic.Restarts: improviser.restarts,
-	tactic.DiskErrors: improviser.diskErrors, tactic.SlowDisk: improviser.slowDisk,
+	tactic.DiskErrors: improviser.diskErrors, tactic.BitRot: improviser.bitRot, tactic.SlowDisk: improviser.slowDisk,
 	tactic.Outage: improviser.outage, tactic.Fill: improviser.fill, tactic.Requests: improviser.requests, tactic.Survey: improviser.survey,
 	tactic.Quiet: func(improviser) []Step { return nil },
 }
@@ -22,6 +22,8 @@ func (i *Improvisation) Suits(name tactic.Name) bool {
 		return len(i.Target.MessageTypes) > 0 && len(i.Target.Coordinators) > 0 && len(i.Target.Nodes) > 1
 	case tactic.DiskErrors:
 		return i.Target.Takes(Fault{Kind: FsyncError}) || i.Target.Takes(Fault{Kind: DiskFull})
+	case tactic.BitRot:
+		return i.Target.Takes(Fault{Kind: BitFlip})
 	case tactic.SlowDisk:
 		return i.Target.Takes(Fault{Kind: SlowFsync}) && i.Target.Takes(Fault{Kind: PowerLoss})
 	case tactic.Outage:
@@ -123,11 +125,13 @@ func (m improviser) restarts() []Step {
 // diskErrors lasts long enough for a server that ignores an error to act on what it never wrote. It is restarted as each ends.
 func (m improviser) diskErrors() []Step {
 	length := m.times(1, 4)
-	faults := []Fault{{Kind: FsyncError, For: length, Weight: 2}, {Kind: DiskFull, For: length}, {Kind: PowerLoss, For: m.times(0.05, 0.3), Weight: 0.5}}
-	if m.Turn > 0 { // many systems have no checksums, and that would hide the rest
-		faults = append(faults, Fault{Kind: BitFlip, For: m.recovered(0.5, 1)})
-	}
-	return []Step{m.block(m.recovered(0.5, 2), faults...)}
+	return []Step{m.block(m.recovered(0.5, 2),
+		Fault{Kind: FsyncError, For: length, Weight: 2}, Fault{Kind: DiskFull, For: length}, Fault{Kind: PowerLoss, For: m.times(0.05, 0.3), Weight: 0.5})}
+}
+
+// bitRot damages one node after another, for long enough that a server which misreads its data acts on that.
+func (m improviser) bitRot() []Step {
+	return []Step{m.block(m.recovered(0.5, 1.5), Fault{Kind: BitFlip, For: m.recovered(1, 3)})}
 }
 
 // slowDisk has a write in flight at nearly every power loss, so that whatever was said before it was durable is lost.

@@ -66,6 +66,8 @@ func mutate(before []mutant, path, source string) (all []mutant, mutated string,
 
 func (m *mutator) visit(n ast.Node) bool {
 	switch n := n.(type) {
+	case *ast.FuncDecl:
+		return n.Name.Name != "Close" // what a process leaves open as it ends harms only a test that goes on
 	case *ast.BlockStmt:
 		m.statements(n.List)
 	case *ast.CaseClause:

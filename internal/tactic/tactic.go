@@ -11,6 +11,7 @@ const (
 	Strand     Name = "strand"
 	Restarts   Name = "restarts"
 	DiskErrors Name = "disk-errors"
+	BitRot     Name = "bit-rot"
 	SlowDisk   Name = "slow-disk"
 	Outage     Name = "outage"
 	Fill       Name = "fill"

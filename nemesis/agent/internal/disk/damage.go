@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -55,7 +56,7 @@ func (s *store) harm(damage rule.Damage) (detail string, err error) {
 		detail = s.wipe(damage.Paths)
 	case len(candidates) == 0:
 	case damage.Harm == rule.FlipBit:
-		detail, err = s.flipBit(pickFile(candidates, random), random)
+		detail, err = s.flipBit(candidates, random)
 	case damage.Harm == rule.TruncateFile:
 		file := pickFile(candidates, random)
 		size := s.Inodes[file.Inode].Size
@@ -96,13 +97,33 @@ func cutPoint(size int64, random *rand.Rand) int64 {
 	return random.Int64N(size)
 }
 
-// flipBit picks a byte that is not zero if it can find one: most of a preallocated file is zeros that nobody reads.
-func (s *store) flipBit(file link, random *rand.Rand) (string, error) {
+// lastRecord returns the end of the last write that was synced, less its padding, if that is in one of the files.
+func (s *store) lastRecord(files []link) (file link, record span, found bool) {
+	const recordSize, longestPadding = 32, 64 << 10
+	i := slices.IndexFunc(files, func(l link) bool { return l.Inode == s.latest.ino })
+	if i < 0 {
+		return file, record, false
+	}
+	from := max(s.latest.wrote.From, s.latest.wrote.To-longestPadding)
+	data := make([]byte, s.latest.wrote.To-from)
+	n, err := s.read(s.latest.ino, data, from)
+	end := from + int64(len(bytes.TrimRight(data[:n], "\x00")))
+	return files[i], span{max(from, end-recordSize), end}, err == nil && end > from
+}
+
+// flipBit aims half of the time at the last record, where a server is tempted to take damage for a torn write.
+// It picks a byte that is not zero if it can find one: most of a preallocated file is zeros that nobody reads.
+func (s *store) flipBit(files []link, random *rand.Rand) (string, error) {
 	const tries = 256
+	file, within, found := s.lastRecord(files)
+	if !found || random.IntN(2) == 0 {
+		file = pickFile(files, random)
+		within = span{0, s.Inodes[file.Inode].Size}
+	}
 	var offset int64
 	var b [1]byte
 	for try := 0; try < tries && b[0] == 0; try++ {
-		offset = random.Int64N(s.Inodes[file.Inode].Size)
+		offset = within.From + random.Int64N(within.To-within.From)
 		if _, err := s.read(file.Inode, b[:], offset); err != nil {
 			return "", err
 		}

@@ -128,7 +128,7 @@ func (d *Disk) Save() error { return d.with((*store).save) }
 // failed leave the cache, and what is written from now on is not the set-up's.
 func (d *Disk) Serve() error {
 	d.mu.Lock()
-	d.store.serving = true
+	d.store.serving, d.store.latest = true, synced{}
 	failed := d.store.hasFailedPages()
 	d.mu.Unlock()
 	if !failed {

@@ -9,10 +9,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
 	. "github.com/onsi/gomega"
+
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
@@ -185,6 +187,29 @@ func TestASavedDiskStillKnowsWhatIsUnsynced(t *testing.T) {
 	g.Expect(readAll(g, path)).To(BeEquivalentTo("newer"))
 	g.Expect(cut(d, false, 0)).To(HavePrefix("lost 1 of 1"))
 	g.Expect(readAll(g, path)).To(BeEquivalentTo("old"))
+}
+
+func TestHalfOfTheFlipsHitTheLastRecordThatThisProcessSynced(t *testing.T) {
+	g, d := NewWithT(t), mountForTest(t, t.TempDir(), Options{})
+	file, err := os.Create(filepath.Join(d.mountPoint, "log"))
+	g.Expect(err).NotTo(HaveOccurred())
+	g.Expect(file.WriteString(strings.Repeat("old ", 25_000) + "last\x00\x00\x00")).Error().NotTo(HaveOccurred())
+	g.Expect(errors.Join(file.Sync(), file.Close())).To(Succeed())
+	atTheEnd := func() (flips int) {
+		for seed := range uint64(20) {
+			done, err := d.Damage(rule.Damage{Harm: rule.FlipBit, Seed: seed})
+			g.Expect(errors.Join(err, d.Repair())).To(Succeed())
+			var offset int
+			g.Expect(fmt.Sscanf(done.Detail, "byte %d of log", &offset)).To(Equal(1))
+			if offset >= 100_004-32 {
+				flips++
+			}
+		}
+		return flips
+	}
+	g.Expect(atTheEnd()).To(BeNumerically("~", 10, 5))
+	g.Expect(d.Serve()).To(Succeed())
+	g.Expect(atTheEnd()).To(BeZero())
 }
 
 func TestPuttingABitBackSparesNewData(t *testing.T) {

@@ -170,6 +170,7 @@ func (n *node) Write(ctx context.Context, _ fs.FileHandle, data []byte, offset i
 				return syscall.ENOSPC
 			}
 		}
+		in.wrote = span{offset, offset + int64(len(data))}
 		return fs.ToErrno(s.write(n.ino, data, offset))
 	})
 	return uint32(len(data)), errno
@@ -211,6 +212,9 @@ func (n *node) Fsync(_ context.Context, _ fs.FileHandle, flags uint32) syscall.E
 			if rules := n.disk.inForce(rule.FailSync, target{ino: n.ino}); len(rules) > 0 && (in.is(syscall.S_IFDIR) || s.failSync(n.ino)) {
 				n.disk.fail(rules)
 				return syscall.EIO
+			}
+			if in.wrote != (span{}) {
+				s.latest, in.wrote = synced{n.ino, in.wrote}, span{}
 			}
 			return fs.ToErrno(s.sync(n.ino, flags&dataOnly != 0))
 		})

@@ -32,6 +32,7 @@ type store struct {
 	opts    Options
 	serving bool // the set-up is over
 	aged    time.Time
+	latest  synced
 	err     error // the first failure of a real file outside a call that could report it
 
 	Inodes    map[uint64]*inode
@@ -60,6 +61,13 @@ type inode struct {
 
 	backing *os.File
 	handles int
+	wrote   span // the last write since it was synced
+}
+
+// synced is the last write that the server's present process has made durable.
+type synced struct {
+	ino   uint64
+	wrote span
 }
 
 func (n *inode) is(kind uint32) bool { return n.Mode&syscall.S_IFMT == kind }
