@@ -4,7 +4,7 @@ SEEDS ?= 20
 FUZZTIME ?= 30s
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 
-.PHONY: build run test lint race compatibility dist postgres postgres-hunt mariadb etcd stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report mutants hunt-speed track-record soak swarm-test install-check fuzz
+.PHONY: build run test lint race compatibility dist postgres postgres-hunt mariadb etcd redis stores ext4 bench-disk spec simulate footprint seeds bench bench-limits bench-check bench-report mutants hunt-speed track-record soak swarm-test install-check fuzz
 
 build:
 	CGO_ENABLED=0 go build -o $(BIN) ./cmd/splitvote
@@ -46,7 +46,7 @@ dist:
 # The rest take minutes. docs/evidence.md has their results.
 
 # Each says which Debian package to install if its server is missing. All but the last need Docker.
-postgres mariadb etcd stores:
+postgres mariadb etcd redis stores:
 	cd examples/$@ && go test -all -timeout 30m $(ARGS)
 
 postgres-hunt:

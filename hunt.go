@@ -151,6 +151,13 @@ func (j *jobs) trial(test Test, choice search.Choice) search.Trial {
 			return connect(addr)
 		}
 	}
+	if open := test.System.Open; open != nil {
+		test.System.Open = func(servers workload.Cluster) (workload.Client, error) {
+			j.connecting.Lock()
+			defer j.connecting.Unlock()
+			return open(servers)
+		}
+	}
 	return trialOf(&j.runners[choice.Job], test, func(spec *runner.Spec) {
 		// A user's checker may take a history that ends before the final reads for a failure.
 		spec.Observe, spec.Eager = true, choice.Eager && len(spec.Checkers) == 0

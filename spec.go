@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/splitvote/splitvote/internal/hosts"
 	"github.com/splitvote/splitvote/internal/runner"
@@ -68,6 +69,8 @@ func (s *System) spec() runner.System {
 	spec := runner.System{
 		Name: s.Name, Target: s.Target(), Plain: s.plain(), Ports: s.Ports, Servers: map[string]runner.Server{},
 		Connect: s.connect, Inject: s.inject, Timeout: s.Timeout, Patience: s.patience(), Framing: s.Framing, TraceSpec: s.Spec,
+		Hosts: s.names(anyNode), Asked: s.names(s.takesClients), Homes: s.names(s.isHome), Replicated: s.Replicated,
+		Init: commandsOf(s.Init, s.Ports), StartTimeout: cmp.Or(s.StartTimeout, time.Minute), ClockHook: s.ClockHook,
 	}
 	for _, node := range s.Nodes {
 		spec.Servers[node.Name] = s.serverOf(node.Name).spec(s.Ports)
@@ -77,17 +80,14 @@ func (s *System) spec() runner.System {
 
 // connect returns the client. One that is a process and fails ends the run: its
 // silence would pass for a system that commits nothing.
-func (s *System) connect(addr func(node, port string) string, failed func(error)) (workload.Client, error) {
-	if s.Connect != nil {
-		return s.Connect(addr)
+func (s *System) connect(servers workload.Cluster, failed func(error)) (workload.Client, error) {
+	switch {
+	case s.Open != nil:
+		return s.Open(servers)
+	case s.Connect != nil:
+		return s.Connect(func(node, port string) string { return servers.Lookup(node, port).Addr })
 	}
-	var addrs []workload.Address
-	for _, node := range s.Nodes {
-		for _, port := range s.Ports {
-			addrs = append(addrs, workload.Address{Node: node.Name, Port: port, Addr: addr(node.Name, port)})
-		}
-	}
-	return workload.StartProcess(s.ClientCommand, addrs, failed)
+	return servers.StartProcess(s.ClientCommand, s.ClientDir, failed)
 }
 
 func (s *System) inject(ctx context.Context, name string, host *cluster.Host, client workload.Client) (heal func(context.Context) error, err error) {
@@ -96,34 +96,43 @@ func (s *System) inject(ctx context.Context, name string, host *cluster.Host, cl
 }
 
 func hostOf(w cluster.Wiring, ports []string) Host {
-	return Host{Name: w.Name, DataDir: w.DataDir, ports: ports, listen: w.Listen, peers: w.Peers}
+	return Host{Name: w.Name, DataDir: w.DataDir, ConfigDir: w.ConfigDir, Nodes: slices.Clone(w.Nodes), ports: ports, listen: w.Listen, peers: w.Peers}
 }
 
 func (s Server) spec(ports []string) runner.Server {
-	source := hosts.Source{Go: s.Go, Program: s.Program, Files: s.Files, Image: s.Image, Dockerfile: s.Dockerfile, DataDir: s.DataDir}
+	source := hosts.Source{Go: s.Go, Program: s.Program, Files: s.Files, Image: s.Image, Dockerfile: s.Dockerfile, DataDir: s.DataDir, Container: s.Container}
 	for _, port := range ports {
 		source.Ports = append(source.Ports, s.Ports[port])
 	}
 	return runner.Server{
-		Source: source, User: s.User, Ready: s.Ready,
-		Command: func(w cluster.Wiring) (args, env []string) {
-			args = w.DefaultArgs
-			if s.Args != nil {
-				args = s.Args(hostOf(w, ports))
-			}
-			if s.Env != nil {
-				env = s.Env(hostOf(w, ports))
-			}
-			return args, env
+		Source: source, User: s.User, Ready: s.Ready, After: s.After, AfterStart: s.AfterStart, Once: s.Once, Setup: commandsOf(s.Setup, ports),
+		Command: func(w cluster.Wiring) agent.Command {
+			h := hostOf(w, ports)
+			return agent.Command{Args: ask(s.Args, h, w.DefaultArgs), Env: ask(s.Env, h, nil), Dir: ask(s.Dir, h, "")}
 		},
-		Setup: func(w cluster.Wiring) (commands []agent.Command) {
-			if s.Setup == nil {
-				return nil
+		Health: func(w cluster.Wiring) []string { return ask(s.Health, hostOf(w, ports), w.Health) },
+		Config: func(w cluster.Wiring) (files []agent.ConfigFile) {
+			for _, file := range ask(s.Config, hostOf(w, ports), nil) {
+				files = append(files, agent.ConfigFile(file))
 			}
-			for _, c := range s.Setup(hostOf(w, ports)) {
-				commands = append(commands, agent.Command{Args: c.Args, Stdin: c.Stdin})
-			}
-			return commands
+			return files
 		},
+	}
+}
+
+// ask calls one of a system's functions, if it is set.
+func ask[T any](function func(Host) T, h Host, otherwise T) T {
+	if function == nil {
+		return otherwise
+	}
+	return function(h)
+}
+
+func commandsOf(function func(Host) []Command, ports []string) func(cluster.Wiring) []agent.Command {
+	return func(w cluster.Wiring) (commands []agent.Command) {
+		for _, c := range ask(function, hostOf(w, ports), nil) {
+			commands = append(commands, agent.Command{Args: c.Args, Stdin: c.Stdin})
+		}
+		return commands
 	}
 }

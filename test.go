@@ -74,6 +74,12 @@ type Test struct {
 	Settings json.RawMessage
 }
 
+// Validate says what is wrong with the test, as far as that shows before it runs.
+func (t Test) Validate() error {
+	_, err := t.withDefaults()
+	return err
+}
+
 // withDefaults returns the test with nothing left unsaid, or what is wrong with it.
 func (t Test) withDefaults() (_ Test, err error) {
 	if err := t.System.validate(); err != nil {

@@ -174,6 +174,14 @@ var _ = Describe("a verdict", func() {
 		Entry("and no more", time.Hour, time.Duration(0), "non-blocking"),
 	)
 
+	It("does not blame the system for the transactions that an interruption in the calm made its clients abort", func(ctx SpecContext) {
+		interrupted, interrupt := context.WithCancel(ctx)
+		defer interrupt()
+		test := idealTest("none", time.Second, func(c *ideal) workload.Client { return givesUp{c, interrupt} })
+		test.Calm, test.System.Timeout = time.Hour, time.Hour
+		Expect(run(interrupted, test)).To(And(splitvote.BeInconclusive(), HaveField("Stats.Aborted", BeNumerically(">", 0))))
+	})
+
 	It("does not blame the system for a heal that failed", func(ctx SpecContext) {
 		test := idealTest("{fault: custom, name: jam, nodes: a, for: 50ms}", 200*time.Millisecond, whole)
 		test.Deadline, test.System.Faults = 200*time.Millisecond, []splitvote.Fault{{Name: "jam", Inject: func(_ context.Context, on splitvote.Victim) (func(context.Context) error, error) {
@@ -217,6 +225,19 @@ func (c *slowToRecover) Commit(ctx context.Context, txn string, votes []history.
 
 func (c *slowToRecover) CommitJoined(ctx context.Context, txn string, votes []history.Vote) error {
 	return c.Commit(ctx, txn, votes)
+}
+
+// givesUp interrupts its run, and aborts when it hears of that.
+type givesUp struct {
+	*ideal
+	interrupt func()
+}
+
+func (c givesUp) Commit(ctx context.Context, txn string, _ []history.Vote) error {
+	c.interrupt()
+	<-ctx.Done()
+	c.states.Store(txn, history.Aborted)
+	return workload.ErrAborted
 }
 
 // failsOnce is a checker that breaks down in the first run that it sees.

@@ -12,7 +12,7 @@ import (
 func (h *Hosts) change(host int, want container.ContainerState, act func(ctx context.Context, engine client.APIClient, id string) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), engineTimeout)
 	defer cancel()
-	engine, id := h.provider.Client(), h.containers[host].GetContainerID()
+	engine, id := h.engine, h.containers[host].GetContainerID()
 	if err := act(ctx, engine, id); err != nil {
 		return err
 	}

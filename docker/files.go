@@ -1,54 +1,87 @@
 package docker
 
 import (
-	"archive/tar"
 	"context"
 	"debug/elf"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
+
+	"github.com/splitvote/splitvote/internal/container"
+	"github.com/splitvote/splitvote/nemesis/agent"
 )
 
-// contents maps a path in the image to the file on this machine.
-type contents map[string]string
+// contents is what is added to an image.
+type contents struct {
+	entries map[string]entry // by their path in the image
+	// based says that the image is someone else's, whose libraries must stay as they are.
+	based bool
+}
+
+// entry is a file or a directory of this machine.
+type entry struct {
+	source string
+	mode   fs.FileMode
+}
+
+func newContents(based bool) *contents { return &contents{map[string]entry{}, based} }
 
 const (
 	maxFiles = 50_000
 	maxDepth = 32 // which also ends a loop of symbolic links
+
+	programMode = 0o755
 )
 
-// addTree adds a file, or a directory with all that is in it, under its own path.
-// Links are followed, because their targets may not come along.
-func (files contents) addTree(ctx context.Context, path string, depth int) error {
-	info, err := os.Stat(path)
+// addTree adds a file, or a directory with all that is in it. Links are followed, because their targets may not come along.
+func (files *contents) addTree(ctx context.Context, tree container.Copy, depth int) error {
+	info, err := os.Stat(tree.From)
 	switch {
 	case depth > 0 && errors.Is(err, fs.ErrNotExist):
 		return nil // a dangling link
 	case err != nil:
 		return err
-	case depth > maxDepth || len(files) > maxFiles:
-		return fmt.Errorf("%s: more than %d files, or directories %d deep", path, maxFiles, maxDepth)
+	case depth > maxDepth || len(files.entries) > maxFiles:
+		return fmt.Errorf("%s: more than %d files, or directories %d deep", tree.From, maxFiles, maxDepth)
 	case info.Mode().IsRegular():
-		files[path] = path
-		if isELF(path) {
-			return files.addLibraries(ctx, path, "")
+		files.entries[tree.To] = entry{tree.From, info.Mode()}
+		if isELF(tree.From) {
+			return files.addLibraries(ctx, tree.From, func(library string) string {
+				if files.based {
+					return agent.SpareLibraries + library
+				}
+				return library
+			})
 		}
 	case info.IsDir():
-		entries, err := os.ReadDir(path)
-		for i := 0; err == nil && i < len(entries); i++ {
-			err = files.addTree(ctx, filepath.Join(path, entries[i].Name()), depth+1)
+		children, err := os.ReadDir(tree.From)
+		// Any other comes with its files, and so stays as it is if the image has it.
+		if len(children) == 0 || info.Mode() != fs.ModeDir|0o755 {
+			files.entries[tree.To] = entry{tree.From, info.Mode()}
+		}
+		for i := 0; err == nil && i < len(children); i++ {
+			name := children[i].Name()
+			err = files.addTree(ctx, container.Copy{From: filepath.Join(tree.From, name), To: filepath.Join(tree.To, name)}, depth+1)
 		}
 		return err
 	}
 	return nil
+}
+
+// private returns the paths that not everyone may read.
+func (files *contents) private() (paths []string) {
+	for path, e := range files.entries {
+		if e.mode&0o004 == 0 {
+			paths = append(paths, path)
+		}
+	}
+	return paths
 }
 
 func isELF(path string) bool {
@@ -75,82 +108,34 @@ func linkage(executable string) (loader string, dynamic bool, err error) {
 	return "", len(needed) > 0, nil
 }
 
-// addLibraries adds what an executable or a library needs: into dir, or with "" under their own paths.
-func (files contents) addLibraries(ctx context.Context, executable, dir string) error {
+// addLibraries adds what an executable or a library needs, each at the path that place gives for its own.
+func (files *contents) addLibraries(ctx context.Context, executable string, place func(library string) string) error {
 	if _, dynamic, err := linkage(executable); err != nil || !dynamic {
 		return err
 	}
 	listing, err := exec.CommandContext(ctx, "ldd", executable).Output()
-	if err != nil {
+	if err != nil && !files.based { // a program for another libc finds its own in its image
 		return fmt.Errorf("find the libraries of %s: ldd: %w", executable, err)
 	}
 	for _, match := range libraryPath.FindAllSubmatch(listing, -1) {
 		library := filepath.Clean(string(match[1]))
-		if dir == "" {
-			files[library] = library
-		} else {
-			files[dir+"/"+filepath.Base(library)] = library
-		}
+		files.entries[place(library)] = entry{library, programMode}
 	}
 	return nil
 }
 
 // addProgram adds an executable at a path, and returns the command that starts it.
 // In someone's image its libraries stay apart, so that they replace none of theirs.
-func (files contents) addProgram(ctx context.Context, path, executable string, apart bool) (command []string, err error) {
-	const privateLibraries = "/splitvote/lib"
-	files[path] = executable
+func (files *contents) addProgram(ctx context.Context, path, executable string) (command []string, err error) {
+	const privateLibraries = "/splitvote/lib/"
+	files.entries[path] = entry{executable, programMode}
 	loader, _, err := linkage(executable)
 	switch {
 	case err != nil:
 		return nil, err
-	case loader == "" || !apart:
-		return []string{path}, files.addLibraries(ctx, executable, "")
+	case loader == "" || !files.based:
+		return []string{path}, files.addLibraries(ctx, executable, filepath.Clean)
 	}
-	command = []string{privateLibraries + "/" + filepath.Base(loader), "--library-path", privateLibraries, path}
-	return command, files.addLibraries(ctx, executable, privateLibraries)
-}
-
-// archive writes a build context, with the files under root. The same files give the same bytes.
-func (files contents) archive(w io.Writer, texts map[string]string) error {
-	archive := tar.NewWriter(w)
-	for _, path := range slices.Sorted(maps.Keys(files)) {
-		if err := addFile(archive, "root"+path, files[path]); err != nil {
-			return err
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(texts)) {
-		header := tar.Header{Name: name, Mode: 0o644, Size: int64(len(texts[name]))}
-		if strings.HasSuffix(name, "/") {
-			header.Typeflag, header.Mode = tar.TypeDir, 0o1777
-		}
-		if err := archive.WriteHeader(&header); err != nil {
-			return err
-		}
-		if _, err := io.WriteString(archive, texts[name]); err != nil {
-			return err
-		}
-	}
-	return archive.Close()
-}
-
-func addFile(archive *tar.Writer, name, source string) error {
-	f, err := os.Open(source)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	info, err := f.Stat()
-	if err != nil {
-		return err
-	}
-	header := tar.Header{Name: name, Mode: 0o644, Size: info.Size()}
-	if info.Mode()&0o111 != 0 {
-		header.Mode = 0o755
-	}
-	if err := archive.WriteHeader(&header); err != nil {
-		return err
-	}
-	_, err = io.Copy(archive, f)
-	return err
+	apart := func(library string) string { return privateLibraries + filepath.Base(library) }
+	return []string{apart(loader), "--library-path", privateLibraries, path}, files.addLibraries(ctx, executable, apart)
 }

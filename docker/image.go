@@ -1,11 +1,11 @@
 package docker
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -13,10 +13,10 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/containerd/errdefs"
 	"github.com/moby/moby/client"
-	"github.com/testcontainers/testcontainers-go"
 
+	"github.com/splitvote/splitvote/internal/container"
+	"github.com/splitvote/splitvote/internal/faketime"
 	"github.com/splitvote/splitvote/nemesis/agent"
 )
 
@@ -25,7 +25,8 @@ const (
 	baseRepo   = "splitvote-base"
 	imageLabel = "splitvote.image"
 	agentPath  = "/splitvote/agent"
-	serverPath = "/splitvote/server"
+	// serverDir holds a server's program under its own name, by which some tell what they are to be.
+	serverDir = "/splitvote/bin/"
 
 	// keptImages bounds the cache: every edit of a test makes a new binary.
 	keptImages = 8
@@ -38,86 +39,107 @@ type hostImage struct {
 	site  agent.Site // as far as the image decides it
 }
 
-// provideImage puts the agent and the package's files on its image, or on nothing.
-func provideImage(ctx context.Context, provider *testcontainers.DockerProvider, self string, p agent.Package) (image hostImage, err error) {
-	base := p.Image
-	if p.Dockerfile != "" {
-		if base, err = buildDockerfile(ctx, provider, p.Dockerfile); err != nil {
+// imageSource is the part of a package that decides its image.
+type imageSource struct {
+	Program, Base, Dockerfile, Entrypoint string
+	Files                                 []string
+	container.Image
+}
+
+func sourceOf(p agent.Package) imageSource {
+	return imageSource{p.Program, p.Image, p.Dockerfile, p.Entrypoint, p.Files, p.Container.Image}
+}
+
+// provideImage puts the agent and the server's files on its image, or on nothing.
+func provideImage(ctx context.Context, engine client.APIClient, self string, from imageSource) (image hostImage, err error) {
+	base := from.Base
+	if from.Dockerfile != "" {
+		base, err = buildDockerfile(ctx, engine, from.Dockerfile, from.Image)
+	} else if base != "" {
+		err = pull(ctx, engine, base, from.Pull)
+	}
+	if err != nil {
+		return image, err
+	}
+	files := newContents(base != "")
+	if image.agent, err = files.addProgram(ctx, agentPath, self); err != nil {
+		return image, err
+	}
+	for _, path := range from.Files {
+		from.Copies = append(slices.Clip(from.Copies), container.Copy{From: path, To: path})
+	}
+	for _, copied := range from.Copies {
+		if err := files.addTree(ctx, copied, 0); err != nil {
 			return image, err
 		}
 	}
-	files, based := contents{}, base != ""
-	if image.agent, err = files.addProgram(ctx, agentPath, self, based); err != nil {
+	if image.site.Launcher, err = files.addServer(ctx, from, image.agent); err != nil {
 		return image, err
 	}
-	for _, path := range p.Files {
-		if err := files.addTree(ctx, path, 0); err != nil {
+	if library, err := faketime.Library(); err == nil && (files.based || faketime.Check(from.Program) == nil) {
+		if err := files.addTree(ctx, container.Copy{From: library, To: faketime.Bundled}, 0); err != nil {
 			return image, err
 		}
 	}
-	if image.site.Launcher, err = files.addServer(ctx, p, image.agent, based); err != nil {
-		return image, err
-	}
-	texts := files.scratchTexts()
-	if based {
-		id, err := adopt(ctx, provider, base, &image.site)
+	dockerfile := files.onScratch()
+	if files.based {
+		id, err := adopt(ctx, engine, base, &image.site, from.WholeCommand)
 		if err != nil {
 			return image, err
 		}
-		texts = map[string]string{"Dockerfile": "FROM " + id + "\nCOPY root /\n"}
+		dockerfile = "FROM " + id + "\n" + addContents
 	}
-	image.site.Program, image.site.DataDir = image.site.Launcher[0], p.DataDir
-	image.name, err = ensureImage(ctx, provider, files, texts)
+	if image.site.Image.Private = files.private(); len(image.site.Launcher) > 0 {
+		image.site.Program = image.site.Launcher[0]
+	}
+	image.name, err = ensureImage(ctx, engine, imageRepo, files, dockerfile)
 	return image, err
 }
 
 // addServer returns the command that starts the server, or nil if that is up to the image.
-func (files contents) addServer(ctx context.Context, p agent.Package, agentCommand []string, based bool) ([]string, error) {
+func (files *contents) addServer(ctx context.Context, from imageSource, agentCommand []string) ([]string, error) {
 	switch own, _ := os.Executable(); {
-	case p.Entrypoint != "":
-		return []string{p.Entrypoint}, nil
-	case p.Program == "":
+	case from.Entrypoint != "":
+		return []string{from.Entrypoint}, nil
+	case from.Program == "":
 		return nil, nil
-	case p.Program == own:
+	case from.Program == own:
 		return agentCommand, nil
-	case len(p.Files) > 0:
-		return files.addProgram(ctx, p.Program, p.Program, based) // it may find those by its own path
+	case len(from.Files) > 0:
+		return files.addProgram(ctx, from.Program, from.Program) // it may find those by its own path
 	default:
-		return files.addProgram(ctx, serverPath, p.Program, based)
+		return files.addProgram(ctx, serverDir+filepath.Base(from.Program), from.Program)
 	}
 }
 
-// scratchTexts is the least of a system that servers expect.
-func (files contents) scratchTexts() map[string]string {
+// onScratch returns the Dockerfile of an image with nothing else in it.
+func (files *contents) onScratch() string {
 	libraryDirs := map[string]bool{}
-	for path := range files {
+	for path := range files.entries {
 		if strings.Contains(filepath.Base(path), ".so") {
 			libraryDirs[filepath.Dir(path)] = true
 		}
 	}
-	texts := map[string]string{
-		"Dockerfile":      fmt.Sprintf("FROM scratch\nCOPY root /\nENV LD_LIBRARY_PATH=%q\n", strings.Join(slices.Sorted(maps.Keys(libraryDirs)), ":")),
-		"root/tmp/":       "",
-		"root/etc/passwd": "root:x:0:0::/:/bin/sh\nnobody:x:65534:65534::/tmp:/bin/sh\n",
-		"root/etc/group":  "root:x:0:\nnogroup:x:65534:\n",
-	}
-	maps.DeleteFunc(texts, func(name, _ string) bool { return files[strings.TrimPrefix(name, "root")] != "" })
-	return texts
+	return fmt.Sprintf("FROM scratch\n%sENV LD_LIBRARY_PATH=%q\n", addContents, strings.Join(slices.Sorted(maps.Keys(libraryDirs)), ":"))
 }
 
-// adopt takes over how an image starts its server, and returns its id.
-func adopt(ctx context.Context, provider *testcontainers.DockerProvider, name string, site *agent.Site) (id string, err error) {
-	image, err := provider.Client().ImageInspect(ctx, name)
-	if errdefs.IsNotFound(err) {
-		return "", fmt.Errorf("the engine has no image %q, and splitvote pulls none: pull or load it first", name)
-	} else if err != nil {
+// adopt takes over how an image runs its server, and returns its id.
+func adopt(ctx context.Context, engine client.APIClient, name string, site *agent.Site, wholeCommand bool) (id string, err error) {
+	image, err := engine.ImageInspect(ctx, name)
+	if err != nil {
 		return "", err
 	}
 	if config := image.Config; config != nil {
-		site.User = config.User
-		if site.Launcher == nil && len(config.Entrypoint) > 0 {
-			site.Launcher, site.DefaultArgs = config.Entrypoint, config.Cmd
-		} else if site.Launcher == nil && len(config.Cmd) > 0 {
+		site.User, site.Image.StopSignal = config.User, config.StopSignal
+		site.Image.SetsHome = slices.ContainsFunc(config.Env, func(variable string) bool { return strings.HasPrefix(variable, "HOME=") })
+		if config.Healthcheck != nil {
+			site.Health = container.HealthCommand(config.Healthcheck.Test)
+		}
+		switch {
+		case site.Launcher != nil:
+		case len(config.Entrypoint) > 0 || wholeCommand:
+			site.Launcher, site.DefaultArgs = append([]string{}, config.Entrypoint...), config.Cmd
+		case len(config.Cmd) > 0:
 			site.Launcher, site.DefaultArgs = config.Cmd[:1], config.Cmd[1:]
 		}
 	}
@@ -127,52 +149,20 @@ func adopt(ctx context.Context, provider *testcontainers.DockerProvider, name st
 	return image.ID, nil
 }
 
-func buildDockerfile(ctx context.Context, provider *testcontainers.DockerProvider, path string) (string, error) {
-	hash := sha256.Sum256([]byte(path))
-	tag := fmt.Sprintf("%x", hash[:8])
-	var log bytes.Buffer
-	name, err := provider.BuildImage(ctx, &testcontainers.ContainerRequest{FromDockerfile: testcontainers.FromDockerfile{
-		Context: filepath.Dir(path), Dockerfile: filepath.Base(path), Repo: baseRepo, Tag: tag, KeepImage: true, BuildLogWriter: &log,
-		BuildOptionsModifier: func(opts *client.ImageBuildOptions) { opts.Labels = map[string]string{imageLabel: tag} },
-	}})
-	if err != nil {
-		const shown = 2000
-		return "", fmt.Errorf("%s: %w\n%s", path, err, log.Bytes()[max(log.Len()-shown, 0):])
-	}
-	return name, nil
-}
-
-func (files contents) tag(texts map[string]string) (string, error) {
+// ensureImage returns the image of these files, which is tagged with their hash.
+func ensureImage(ctx context.Context, engine client.APIClient, repo string, files *contents, dockerfile string) (name string, err error) {
 	hash := sha256.New()
-	err := files.archive(hash, texts)
-	return fmt.Sprintf("%x", hash.Sum(nil)[:8]), err
-}
-
-// ensureImage returns the image of these files, which is named by their hash.
-func ensureImage(ctx context.Context, provider *testcontainers.DockerProvider, files contents, texts map[string]string) (string, error) {
-	tag, err := files.tag(texts)
-	if err != nil {
+	if err := files.archive(hash); err != nil {
 		return "", err
 	}
-	name := imageRepo + ":" + tag
+	_, _ = io.WriteString(hash, dockerfile) // a hash takes all
+	tag := fmt.Sprintf("%x", hash.Sum(nil)[:8])
 
 	// Runs of one program that start together build once. The lock is advisory, so failing to get it costs only time.
-	if program, err := os.Open(files[agentPath]); err == nil {
+	if program, err := os.Open(files.entries[agentPath].source); err == nil {
 		defer program.Close()
 		_ = syscall.Flock(int(program.Fd()), syscall.LOCK_EX)
 	}
-	if _, err := provider.Client().ImageInspect(ctx, name); err == nil {
-		return name, nil
-	}
-	var buildContext bytes.Buffer
-	if err := files.archive(&buildContext, texts); err != nil {
-		return "", err
-	}
-	_, err = provider.BuildImage(ctx, &testcontainers.ContainerRequest{FromDockerfile: testcontainers.FromDockerfile{
-		ContextArchive: bytes.NewReader(buildContext.Bytes()), Repo: imageRepo, Tag: tag, KeepImage: true,
-		BuildOptionsModifier: func(opts *client.ImageBuildOptions) {
-			opts.Labels, opts.NetworkMode = map[string]string{imageLabel: tag}, "none"
-		},
-	}})
-	return name, err
+	name = repo + ":" + tag
+	return name, buildOwn(ctx, engine, name, tag, func(w io.Writer) error { return files.buildContext(w, dockerfile) })
 }

@@ -19,7 +19,7 @@ func createNetwork(ctx context.Context, engine client.APIClient, name string, la
 	const tries = 10 // another run may take the subnet in between
 	options := client.NetworkCreateOptions{
 		Driver: "bridge", Labels: labels,
-		Options: map[string]string{"com.docker.network.bridge.enable_ip_masquerade": "false"}, // no way out
+		Options: map[string]string{"com.docker.network.bridge.enable_ip_masquerade": "false"}, // and the agents' firewalls keep the servers from the machine itself
 	}
 	var err error
 	for range tries {

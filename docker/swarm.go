@@ -2,11 +2,13 @@ package docker
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,11 +16,12 @@ import (
 	"github.com/moby/moby/api/types/swarm"
 	"github.com/moby/moby/client"
 
+	"github.com/splitvote/splitvote/internal/container"
 	"github.com/splitvote/splitvote/internal/ctxtime"
 	"github.com/splitvote/splitvote/nemesis/agent/workspace"
 )
 
-// Job is a replicated job on the swarm that DOCKER_HOST manages. Swarm places its
+// Job is a replicated job on the swarm that the chosen engine manages. Swarm places its
 // tasks, and starts again those that fail, but not those whose node is lost.
 type Job struct {
 	Tasks int
@@ -29,6 +32,8 @@ type Job struct {
 	// is made one on the manager, and on each of Engines.
 	Image   string
 	Engines []string
+	// Files lists further files, directories and programs of this machine for that image. They keep their paths.
+	Files []string
 
 	Progress io.Writer
 	// Collect is given the output of each task that completes. After an error it is called again.
@@ -44,7 +49,11 @@ const (
 // Run returns once every task is collected, has failed for good or is on a node
 // that is down; or ctx has ended, which is no error. It removes the job.
 func (j Job) Run(ctx context.Context) (err error) {
-	manager, err := client.New(client.FromEnv)
+	host, _, err := chosenHost()
+	if err != nil {
+		return err
+	}
+	manager, err := client.New(client.FromEnv, client.WithHost(cmp.Or(host, client.DefaultDockerHost)))
 	if err != nil {
 		return err
 	}
@@ -167,59 +176,41 @@ func copyLog(ctx context.Context, manager *client.Client, task swarm.Task, w io.
 
 // distribute builds the same image on every engine, so that the swarm needs no registry.
 func (j Job) distribute(ctx context.Context, manager *client.Client, dir string) (name string, err error) {
-	files := contents{}
+	files := newContents(false)
 	self, err := linuxExecutable(ctx, dir)
 	if err == nil {
-		_, err = files.addProgram(ctx, agentPath, self, false)
+		_, err = files.addProgram(ctx, agentPath, self)
+	}
+	for i := 0; err == nil && i < len(j.Files); i++ {
+		err = files.addTree(ctx, container.Copy{From: j.Files[i], To: j.Files[i]}, 0)
 	}
 	if err != nil {
 		return "", err
 	}
-	texts := files.scratchTexts()
-	texts["Dockerfile"] += fmt.Sprintf("ENTRYPOINT [%q]\n", agentPath)
-	var buildContext bytes.Buffer
-	tag, err := files.tag(texts)
-	if err = errors.Join(err, files.archive(&buildContext, texts)); err != nil {
-		return "", err
+	dockerfile := files.onScratch() + fmt.Sprintf("ENTRYPOINT [%q]\n", agentPath)
+	if len(j.Files) > 0 { // its programs are then found as they are here
+		dockerfile += "ENV PATH=" + strconv.Quote(strings.ReplaceAll(os.Getenv("PATH"), "$", "")) + "\n"
 	}
-	if err := buildOn(ctx, manager, tag, buildContext.Bytes()); err != nil {
+	buildOn := func(engine *client.Client) (err error) {
+		if name, err = ensureImage(ctx, engine, jobRepo, files, dockerfile); err == nil {
+			_, _ = pruneImages(ctx, engine, keptImages)
+		}
+		return err
+	}
+	if err := buildOn(manager); err != nil {
 		return "", fmt.Errorf("build the image on the manager: %w", err)
 	}
 	for _, host := range j.Engines {
 		engine, err := client.New(client.FromEnv, client.WithHost(host))
 		if err == nil {
-			err = errors.Join(buildOn(ctx, engine, tag, buildContext.Bytes()), engine.Close())
+			err = errors.Join(buildOn(engine), engine.Close())
 		}
 		if err != nil {
 			return "", fmt.Errorf("build the image on %s: %w", host, err)
 		}
 	}
-	// A name that no registry serves: a node that lacks the image must not fetch a stranger's.
-	return jobRepo + ":" + tag, nil
+	return name, nil
 }
 
+// jobRepo is one that no registry serves: a node that lacks the image must not fetch a stranger's.
 const jobRepo = "localhost:0/splitvote-job"
-
-func buildOn(ctx context.Context, engine *client.Client, tag string, buildContext []byte) error {
-	name := jobRepo + ":" + tag
-	if _, err := engine.ImageInspect(ctx, name); err == nil {
-		return nil
-	}
-	build, err := engine.ImageBuild(ctx, bytes.NewReader(buildContext), client.ImageBuildOptions{
-		Tags: []string{name}, Labels: map[string]string{imageLabel: tag}, NetworkMode: "none", Remove: true,
-	})
-	if err != nil {
-		return err
-	}
-	defer build.Body.Close()
-	for messages := json.NewDecoder(build.Body); messages.More(); {
-		var message struct{ Error string }
-		if err := messages.Decode(&message); err != nil {
-			return err
-		} else if message.Error != "" {
-			return errors.New(message.Error)
-		}
-	}
-	_, _ = pruneImages(ctx, engine, keptImages)
-	return nil
-}

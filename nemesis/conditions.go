@@ -158,3 +158,15 @@ func (c *conditions) arrive(h *cluster.Host) error {
 	delete(c.away, h.Name)
 	return c.push([]*cluster.Host{h})
 }
+
+// announceEnd tells the relays that a server has ended. Nothing waits for that: they would find out with the next connection.
+func (c *conditions) announceEnd(node string) {
+	if !c.cluster.Relayed() {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, h := range c.present() {
+		go func() { _ = h.Agent().Changed(agent.Change{Node: node, Down: true}) }()
+	}
+}

@@ -12,7 +12,9 @@ func (p *planner) draw(f *Fault, now time.Duration) []Planned {
 	defaults := def.defaults
 	fix := func(s, fallback Span) Span { return Exactly(cmp.Or(s, fallback).draw(p.random)) }
 	d := Planned{At: Exactly(now), Fault: *f}
-	d.Count, d.Weight, d.source = 0, 0, source{}
+	if d.Weight, d.source = 0, (source{}); f.Count <= len(p.target.pool(f.Nodes)) { // or else it will be left out for that
+		d.Count = 0
+	}
 	d.For = Exactly(max(fix(f.For, defaultFor).Min, time.Millisecond))
 	d.Flap, d.Delay, d.Jitter, d.By = fix(f.Flap, defaults.Flap), fix(f.Delay, defaults.Delay), fix(f.Jitter, Span{}), fix(f.By, defaults.By)
 	d.Chance, d.Bandwidth, d.Rate = cmp.Or(f.Chance, defaults.Chance), cmp.Or(f.Bandwidth, defaults.Bandwidth), cmp.Or(f.Rate, defaults.Rate)
@@ -35,7 +37,7 @@ func (p *planner) draw(f *Fault, now time.Duration) []Planned {
 func (p *planner) size(f *Fault) int {
 	switch {
 	case f.Count > 0:
-		return f.Count
+		return min(f.Count, len(p.target.pool(f.Nodes)))
 	case len(f.Nodes) > 0 || len(f.Kind.definition().defaults.Nodes) > 0:
 		return len(p.target.pool(f.Nodes))
 	default:

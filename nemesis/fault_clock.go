@@ -6,7 +6,7 @@ import (
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
-// The faults of the time that a server reads. They need its clock hook.
+// The faults of the time that a server reads. They need its clock hook, or libfaketime.
 const (
 	ClockOffset Kind = "clock-offset"
 	ClockJump   Kind = "clock-jump"

@@ -3,6 +3,7 @@ package nemesis
 import (
 	"fmt"
 
+	"github.com/splitvote/splitvote/internal/yamlkeys"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
 
@@ -19,7 +20,7 @@ var custom = definition{
 	},
 	check: func(t *Target, f *Fault) (key string, err error) {
 		if t.lacking(f) == "" {
-			f.Name, err = choose("custom fault", f.Name, t.CustomFaults)
+			f.Name, err = yamlkeys.Choose("custom fault", f.Name, t.CustomFaults)
 		}
 		return "name", err
 	},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/splitvote/splitvote/internal/yamlkeys"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
 
@@ -17,7 +18,7 @@ var partition = definition{
 	blocks: "cut off", mark: mark{'#', "partition"}, action: rule.Cut, recurring: Partition,
 	check: checkPartition,
 	lacks: func(t *Target, f *Fault) string {
-		if least := map[string]int{string(Bridge): 3, string(Ring): 4}[fold(string(f.Shape))]; len(t.Nodes) < least {
+		if least := map[string]int{string(Bridge): 3, string(Ring): 4}[yamlkeys.Fold(string(f.Shape))]; len(t.Nodes) < least {
 			return fmt.Sprintf("a %s cuts no link among fewer than %d nodes", f.Shape, least)
 		}
 		return ""

@@ -250,6 +250,16 @@ var _ = DescribeTableSubtree("on the runtime", Ordered, ContinueOnFailure, func(
 		})
 	})
 
+	It("keeps up any number of partitions at once", func() {
+		var heals []func() history.Effect
+		for range 30 {
+			heals = append(heals, s.inject("fault: partition, nodes: n1, reset: true"))
+		}
+		for _, heal := range heals {
+			Expect(heal()).NotTo(Equal(history.EffectFailed))
+		}
+	})
+
 	It("lets only the first of a hunt's strikes at one site strike", func() {
 		const when = `when: {site: "log rare", within: 1m}, for: 50ms}`
 		plan, before, done := s.plan("{overlap: [{fault: kill, nodes: n1, "+when+", {fault: kill, nodes: n2, "+when+"]}", 2*time.Minute), s.born("n2"), make(chan struct{})

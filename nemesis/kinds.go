@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/internal/yamlkeys"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 	"github.com/splitvote/splitvote/nemesis/cluster"
 )
@@ -85,7 +86,7 @@ const (
 	NeedFront                       // the relay before the nodes, for clients
 	NeedFraming                     // a description of the system's messages
 	NeedDisk                        // FUSE
-	NeedClock                       // the system's clock hook
+	NeedClock                       // the system's clock hook, or libfaketime
 	NeedContainers                  // Docker
 	NeedOldFiles                    // earlier states of the files on the disk
 )
@@ -156,7 +157,7 @@ func (k Kind) With(keyOrShape string) Kind { return k + "/" + Kind(keyOrShape) }
 func (k Kind) covers(f *Fault) bool {
 	kind, variant, _ := strings.Cut(string(k), "/")
 	return Kind(kind) == f.Kind && (variant == "" || Shape(variant) == cmp.Or(f.Shape, f.Kind.definition().defaults.Shape) ||
-		slices.ContainsFunc(faultKeys, func(k key[Fault]) bool { return k.name == variant && k.write(f) != "" }))
+		slices.ContainsFunc(faultKeys, func(k yamlkeys.Key[Fault]) bool { return k.Name == variant && k.Write(f) != "" }))
 }
 
 // Validate says what is wrong with the name of a kind or a variant.

@@ -19,6 +19,8 @@ type Config struct {
 	History *history.Writer
 	Seed    uint64
 	Framing *rule.Framing
+	// FaultFree lists the hosts whose links no fault touches.
+	FaultFree []string
 	// Leader returns the node that leads, or is about to, among those that are up.
 	Leader func(ctx context.Context, up []string) string
 	// Restarted, if set, is told of each server that comes back as a new process.
@@ -45,7 +47,9 @@ func New(cfg Config) *Nemesis {
 	n := &Nemesis{cfg: cfg}
 	n.conditions = conditions{cluster: cfg.Cluster, hits: rule.Hits{}, away: map[string]bool{}}
 	for _, h := range cfg.Cluster.Hosts {
-		n.names = append(n.names, h.Name)
+		if !slices.Contains(cfg.FaultFree, h.Name) {
+			n.names = append(n.names, h.Name)
+		}
 		n.outages = append(n.outages, &hostOutage{host: h, nemesis: n})
 	}
 	return n

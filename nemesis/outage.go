@@ -34,6 +34,9 @@ func (o *hostOutage) begin(f *Planned) outcome {
 		return o.wasDown()
 	}
 	if takeDown := f.Kind.definition().takeDown; takeDown != nil {
+		if f.Kind != Pause {
+			defer o.nemesis.conditions.announceEnd(o.host.Name)
+		}
 		return takeDown(o, f)
 	}
 	return outcome{}

@@ -13,6 +13,8 @@ import (
 
 	. "github.com/onsi/gomega"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/splitvote/splitvote/internal/yamlkeys"
 )
 
 var five = Target{
@@ -268,7 +270,7 @@ func TestTheDocsShowEveryFaultAndShapeInExamplesThatWork(t *testing.T) {
 	for _, shape := range shapes {
 		g.Expect(shown).To(ContainSubstring("shape: " + string(shape)))
 	}
-	for _, name := range slices.Concat(Presets(), keyNames(faultKeys), keyNames(triggerKeys)) {
+	for _, name := range slices.Concat(Presets(), yamlkeys.Names(faultKeys), yamlkeys.Names(triggerKeys)) {
 		g.Expect(page).To(ContainSubstring("`" + name + "`"))
 	}
 	g.Expect(json.Valid(Schema())).To(BeTrue())

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/splitvote/splitvote/internal/site"
+	"github.com/splitvote/splitvote/internal/yamlkeys"
 )
 
 // Target describes the cluster that a plan is for.
@@ -28,6 +29,8 @@ type Target struct {
 	Filesystem Filesystem
 	// Lacks says, for each need that the runtime or the system cannot meet, why.
 	Lacks map[Need]string
+	// OnRequest is Lacks for optional faults and for hunts: these needs are met only for a schedule that insists.
+	OnRequest map[Need]string
 }
 
 // Takes reports whether the fault can be injected, and is not spared. A system that is spared Delay, the mildest
@@ -36,6 +39,7 @@ func (t *Target) Takes(f Fault) bool {
 	if f.Needs() == NeedRelay && slices.Contains(t.Spared, Delay) {
 		return false
 	}
+	f.Optional = true
 	return t.lacking(&f) == "" && !slices.ContainsFunc(t.Spared, func(k Kind) bool { return k.covers(&f) })
 }
 
@@ -45,6 +49,14 @@ func (t *Target) lacking(f *Fault) string {
 		if f.Needs()&need != 0 {
 			return t.Lacks[need]
 		}
+	}
+	for need, why := range t.OnRequest {
+		if f.Optional && f.Needs()&need != 0 {
+			return why
+		}
+	}
+	if size := len(t.pool(f.Nodes)); f.Optional && f.Count > size {
+		return fmt.Sprintf("it takes %d nodes, and there are only %d", f.Count, size)
 	}
 	if lacks := f.Kind.definition().lacks; lacks != nil {
 		return lacks(t, f)
@@ -132,7 +144,7 @@ func checkSpans(spans ...Span) error {
 func spell(what string, words, choices []string) (_ []string, err error) {
 	words = slices.Clone(words)
 	for i := 0; err == nil && i < len(words); i++ {
-		words[i], err = choose(what, words[i], choices)
+		words[i], err = yamlkeys.Choose(what, words[i], choices)
 	}
 	return words, err
 }
@@ -141,13 +153,13 @@ func (t *Target) checkFault(f *Fault) (err error) {
 	if f.Kind == "" {
 		return f.source.errorf("", "the fault has no kind: add `fault:`, such as `fault: kill`")
 	}
-	if f.Kind, err = choose("fault", f.Kind, allKinds()); err != nil {
+	if f.Kind, err = yamlkeys.Choose("fault", f.Kind, allKinds()); err != nil {
 		return f.source.errorf("fault", "%w", err)
 	}
 	allowed := slices.Concat(commonKeys, f.Kind.definition().keys)
 	for _, k := range faultKeys {
-		if k.write(f) != "" && !slices.Contains(allowed, k.name) {
-			return f.source.errorf(k.name, "%s does not apply to %s, which takes %s", k.name, f.Kind, strings.Join(allowed[1:], ", "))
+		if k.Write(f) != "" && !slices.Contains(allowed, k.Name) {
+			return f.source.errorf(k.Name, "%s does not apply to %s, which takes %s", k.Name, f.Kind, strings.Join(allowed[1:], ", "))
 		}
 	}
 	why := t.lacking(f)
@@ -171,7 +183,7 @@ func (t *Target) checkNodes(f *Fault) (key string, err error) {
 	if f.Nodes, err = spell("node", f.Nodes, slices.Concat(t.Nodes, []string{Leader, Coordinators, RMs, All})); err != nil {
 		return "nodes", err
 	}
-	if size := len(t.pool(f.Nodes)); f.Count < 0 || f.Count > size || size == 0 {
+	if size := len(t.pool(f.Nodes)); f.Count < 0 || f.Count > size && !f.Optional || size == 0 {
 		return "count", fmt.Errorf("cannot pick %d of %d nodes: use a count from 1 to %[2]d", f.Count, size)
 	}
 	f.Links = slices.Clone(f.Links)
@@ -229,12 +241,12 @@ func (f Filesystem) Validate() error {
 // checkKind spells the words of the fault, and then has its definition check it.
 func (t *Target) checkKind(f *Fault) (key string, err error) {
 	if f.Direction != "" {
-		if f.Direction, err = choose("direction", f.Direction, directions); err != nil {
+		if f.Direction, err = yamlkeys.Choose("direction", f.Direction, directions); err != nil {
 			return "direction", err
 		}
 	}
 	if f.Shape != "" {
-		if f.Shape, err = choose("shape", f.Shape, shapes); err != nil {
+		if f.Shape, err = yamlkeys.Choose("shape", f.Shape, shapes); err != nil {
 			return "shape", err
 		}
 	}
@@ -261,7 +273,7 @@ func (t *Target) checkTrigger(f *Fault) (key string, err error) {
 	}
 	for _, op := range []*DiskOp{&w.Before, &w.After} {
 		if *op != "" {
-			if *op, err = choose("operation", *op, diskOps); err != nil {
+			if *op, err = yamlkeys.Choose("operation", *op, diskOps); err != nil {
 				return "when", err
 			}
 		}
@@ -273,7 +285,7 @@ func (t *Target) checkTrigger(f *Fault) (key string, err error) {
 		return "when", err
 	}
 	if w.Node != "" {
-		if w.Node, err = choose("node", w.Node, with(t.Nodes, Leader)); err != nil {
+		if w.Node, err = yamlkeys.Choose("node", w.Node, with(t.Nodes, Leader)); err != nil {
 			return "when", err
 		}
 	}
@@ -286,7 +298,7 @@ func (t *Target) checkTrigger(f *Fault) (key string, err error) {
 // checkSite spells the trigger's stage, and refuses a site that could never be seen.
 func (t *Target) checkSite(w *Trigger, injectable bool) (err error) {
 	if w.During != "" {
-		if w.During, err = choose("stage", w.During, stages); err != nil {
+		if w.During, err = yamlkeys.Choose("stage", w.During, stages); err != nil {
 			return err
 		}
 	}

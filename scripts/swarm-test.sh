@@ -47,7 +47,7 @@ on 2 swarm join --advertise-addr 10.77.0.2 --token "$(on 1 swarm join-token -q w
 hunt() {
 	echo "== $1"
 	local status=0
-	DOCKER_HOST=unix://$work/1/docker.sock "$bin" swarm --shards 2 --engines "unix://$work/2/docker.sock" --out "$work/$1" "${@:3}" --nodes 3 --clients 8 --timeout 300ms 2>&1 | tee "$work/$1.log" || status=$?
+	DOCKER_HOST=unix://$work/1/docker.sock "$bin" swarm --shards 2 --engines "unix://$work/2/docker.sock" --out "$work/$1" "${@:3}" --clients 8 2>&1 | tee "$work/$1.log" || status=$?
 	[ "$status" = "$2" ] || { echo "FAIL: exit status $status, not $2"; return 1; }
 	[ -z "$(on 1 service ls -q)" ] || { echo "FAIL: the job is still there"; return 1; }
 }
@@ -58,14 +58,19 @@ cut_off() {
 	ip -n "$net-2" link set link0 down
 }
 
-hunt correct 0 -- --budget 1s
+ours=(--nodes 3 --timeout 300ms)
+hunt correct 0 -- --budget 1s "${ours[@]}"
 
-hunt bug 1 -- --budget 20s --stop-on-first --bug timeout-decides
+if command -v redis-server >/dev/null; then
+	hunt system 0 --system "$(dirname "$0")/../examples/redis/splitvote.yaml" -- --budget 1s
+fi
+
+hunt bug 1 -- --budget 20s --stop-on-first --bug timeout-decides "${ours[@]}"
 [ "$(awk '/: complete/ {print $5}' "$work/bug.log" | sort -u | wc -l)" = 2 ] || { echo "FAIL: one engine ran both shards"; exit 1; }
 ls "$work"/bug/shard-{1,2}-*/seed-*/report.html
 
 cut_off &
-hunt lost 3 -- --budget 10s
+hunt lost 3 -- --budget 10s "${ours[@]}"
 wait $!
 grep -q 'on nodes that are down' "$work/lost.log"
 grep -q '1 of 2 shards are missing' "$work/lost.log"

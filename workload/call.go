@@ -76,7 +76,7 @@ func (c *call) record(line history.Op, commit history.Commit) {
 func (c *call) try(ctx context.Context) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.driver.cfg.Timeout)
 	defer cancel()
-	return c.op.Do(ctx, c.txn.id)
+	return c.op.Do(context.WithValue(ctx, homeKey{}, c.op.home), c.txn.id)
 }
 
 // retry tries again after an unknown outcome, and returns the outcome of both tries.

@@ -18,11 +18,13 @@ type Config struct {
 	History  *history.Writer
 	RMs      []string
 	// Plain says that the system has no commit protocol. RMs is then its nodes, and no votes or states are recorded.
-	Plain    bool
-	Clients  int
-	Timeout  time.Duration // after which a client gives an operation up as unknown
-	Seed     uint64
-	SpoolDir string // for the list of transactions that the final reads go through
+	Plain bool
+	// Replicated says that every RM has every key.
+	Replicated bool
+	Clients    int
+	Timeout    time.Duration // after which a client gives an operation up as unknown
+	Seed       uint64
+	SpoolDir   string // for the list of transactions that the final reads go through
 	// Excused, if set, is asked before the RMs' time is declared up, and told whether
 	// it ran out. True, if they had no fair chance, leaves their progress unjudged.
 	Excused func(ranOut bool) bool
@@ -153,6 +155,30 @@ func (d *Driver) watch(ctx context.Context) (stop func()) {
 		cancel()
 		all.Wait()
 	}
+}
+
+// at gives an operation to a client of a node. In a replicated system all its steps go there.
+func (d *Driver) at(home string, op Operation) Operation {
+	if op.home = home; d.cfg.Replicated && len(op.steps) > 0 {
+		op.Votes = []history.Vote{{RM: home, Yes: true}}
+		for i := range op.steps {
+			op.steps[i].RM = home
+		}
+	}
+	return op
+}
+
+// finalReads makes them through every node of a replicated system: one may have lost what the others have.
+func (d *Driver) finalReads() (ops []Operation) {
+	for _, home := range d.cfg.RMs {
+		for _, op := range d.generator.Final() {
+			ops = append(ops, d.at(home, op))
+		}
+		if !d.cfg.Replicated {
+			break
+		}
+	}
+	return ops
 }
 
 // newProcess numbers a client. As in Jepsen, one whose operation ends unknown goes on under a new number.

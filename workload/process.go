@@ -30,13 +30,6 @@ type Process struct {
 	pending map[uint64]chan answer
 }
 
-// Address is where clients reach one port of a node.
-type Address struct {
-	Node string `json:"node"`
-	Port string `json:"port"`
-	Addr string `json:"addr"`
-}
-
 const (
 	processVersion = 1
 	helloTimeout   = 30 * time.Second
@@ -49,6 +42,11 @@ var errClosed = errors.New("the client was closed")
 // StartProcess starts the command and greets it. failed is told if it then exits,
 // or says something that is no answer.
 func StartProcess(command []string, addrs []Address, failed func(error)) (*Process, error) {
+	return Cluster{Addresses: addrs}.StartProcess(command, "", failed)
+}
+
+// StartProcess is the function of that name, for a client that is told all of the cluster and runs in a directory.
+func (c Cluster) StartProcess(command []string, dir string, failed func(error)) (*Process, error) {
 	if len(command) == 0 {
 		return nil, errors.New("the client's command is empty")
 	}
@@ -59,7 +57,7 @@ func StartProcess(command []string, addrs []Address, failed func(error)) (*Proce
 	stdout, outErr := cmd.StdoutPipe()
 	// In a group of its own it misses a Ctrl-C, and the run can end in order.
 	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setpgid: true}
-	cmd.Cancel, cmd.WaitDelay = stdin.Close, exitGrace
+	cmd.Cancel, cmd.WaitDelay, cmd.Dir = stdin.Close, exitGrace, dir
 	if err := errors.Join(inErr, outErr, cmd.Start()); err != nil {
 		p.stop(err)
 		return nil, fmt.Errorf("start the client: %w", err)
@@ -78,7 +76,7 @@ func StartProcess(command []string, addrs []Address, failed func(error)) (*Proce
 	})
 	ctx, cancel := context.WithTimeout(context.Background(), helloTimeout)
 	defer cancel()
-	hello, err := p.call(ctx, request{Op: "hello", Version: processVersion, Addresses: addrs})
+	hello, err := p.call(ctx, request{Op: "hello", Version: processVersion, Addresses: c.Addresses, Aliases: c.Aliases})
 	p.ops, p.maxPayload = hello.Ops, hello.MaxPayload
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("greet the client (does it flush each line?): %w", err), p.Close())

@@ -12,17 +12,18 @@ import (
 )
 
 type request struct {
-	ID        uint64     `json:"id"`
-	Op        string     `json:"op"`
-	TimeoutMS int64      `json:"timeout_ms,omitempty"`
-	Version   int        `json:"version,omitempty"`
-	Addresses []Address  `json:"addresses,omitempty"`
-	Node      string     `json:"node,omitempty"`
-	Txn       string     `json:"txn,omitempty"`
-	Txns      []string   `json:"txns,omitempty"`
-	Votes     []jsonVote `json:"votes,omitempty"`
-	Steps     []jsonStep `json:"steps,omitempty"`
-	Payload   []byte     `json:"payload,omitempty"`
+	ID        uint64            `json:"id"`
+	Op        string            `json:"op"`
+	TimeoutMS int64             `json:"timeout_ms,omitempty"`
+	Version   int               `json:"version,omitempty"`
+	Addresses []Address         `json:"addresses,omitempty"`
+	Aliases   map[string]string `json:"aliases,omitempty"`
+	Node      string            `json:"node,omitempty"`
+	Txn       string            `json:"txn,omitempty"`
+	Txns      []string          `json:"txns,omitempty"`
+	Votes     []jsonVote        `json:"votes,omitempty"`
+	Steps     []jsonStep        `json:"steps,omitempty"`
+	Payload   []byte            `json:"payload,omitempty"`
 }
 
 type jsonVote struct {
@@ -87,9 +88,17 @@ func (p *Process) Ready(ctx context.Context, node string) error {
 	return err
 }
 
+// Init implements Initializer.
+func (p *Process) Init(ctx context.Context) (err error) {
+	if slices.Contains(p.ops, "init") {
+		_, err = p.call(ctx, request{Op: "init"})
+	}
+	return err
+}
+
 // Commit implements Committer.
 func (p *Process) Commit(ctx context.Context, txn string, votes []history.Vote) error {
-	r := request{Op: "commit", Txn: txn, Payload: Payload(ctx)}
+	r := request{Op: "commit", Node: Home(ctx), Txn: txn, Payload: Payload(ctx)}
 	for _, v := range votes {
 		r.Votes = append(r.Votes, jsonVote(v))
 	}
@@ -99,7 +108,7 @@ func (p *Process) Commit(ctx context.Context, txn string, votes []history.Vote) 
 
 // Transact implements Transactor.
 func (p *Process) Transact(ctx context.Context, txn string, steps []Step) ([][]int64, error) {
-	r := request{Op: "transact", Txn: txn, Payload: Payload(ctx)}
+	r := request{Op: "transact", Node: Home(ctx), Txn: txn, Payload: Payload(ctx)}
 	for _, s := range steps {
 		r.Steps = append(r.Steps, jsonStep{stepNames[s.Kind], s.RM, s.Key, s.Value, s.Bound})
 	}

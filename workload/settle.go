@@ -30,7 +30,7 @@ func (d *Driver) ReadData(ctx context.Context, patience time.Duration) {
 	var group errgroup.Group
 	var gaveUp atomic.Bool
 	group.SetLimit(readers)
-	for _, op := range d.generator.Final() {
+	for _, op := range d.finalReads() {
 		group.Go(func() error {
 			for w := d.newWait(patience); !gaveUp.Load(); {
 				if err := d.performOnce(ctx, op); err == nil || w.over() || !ctxtime.Sleep(ctx, settleInterval) {

@@ -105,4 +105,5 @@ type Operation struct {
 	Do func(ctx context.Context, txn string) ([]byte, error)
 
 	steps []Step // of a workload with data
+	home  string
 }

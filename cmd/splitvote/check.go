@@ -62,7 +62,7 @@ func (c *checkCommand) Run(s *session) error {
 		return s.ctx.Err()
 	case err := <-done:
 		if err == nil && c.Out != "" {
-			words := append([]string{"splitvote", "check", c.Path}, changedFlags(c, "out", "json")...)
+			words := append([]string{"splitvote", "check", c.Path}, changedFlags(c, nil, "out", "json")...)
 			result.Command = cmp.Or(result.Command, strings.Join(quoted(words), " "))
 			err = result.Save(c.Out)
 		}

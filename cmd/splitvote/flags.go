@@ -19,8 +19,8 @@ func newParser[Command any](command *Command, options ...kong.Option) *kong.Kong
 	})...)
 }
 
-// changedFlags returns the flags of a command that differ from their defaults.
-func changedFlags[Command any](command *Command, omit ...string) (words []string) {
+// changedFlags returns the flags of a command that differ from their defaults, or are wanted in any case.
+func changedFlags[Command any](command *Command, wanted map[string]bool, omit ...string) (words []string) {
 	var defaults Command
 	defaultParser := newParser(&defaults)
 	_, _ = defaultParser.Parse(nil) // all that can be missing is an argument, and those are not flags
@@ -32,7 +32,7 @@ func changedFlags[Command any](command *Command, omit ...string) (words []string
 	}
 	for i, flag := range newParser(command).Model.Flags {
 		switch value := text(flag); {
-		case value == text(defaultParser.Model.Flags[i]) || slices.Contains(omit, flag.Name):
+		case value == text(defaultParser.Model.Flags[i]) && (!wanted[flag.Name] || value == "") || slices.Contains(omit, flag.Name):
 		case !flag.IsBool():
 			words = append(words, "--"+flag.Name, value)
 		case value == "true":

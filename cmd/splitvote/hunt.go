@@ -15,6 +15,7 @@ import (
 )
 
 type huntCommand struct {
+	systemFlags
 	Budget      time.Duration `default:"10m" help:"The time after which no more runs begin."`
 	StopOnFirst bool          `help:"Stop at the first invalid run."`
 	Jobs        int           `placeholder:"N" help:"How many clusters run side by side (default: one for each core, and at most 16)."`
@@ -48,6 +49,9 @@ const huntDeadline = 30
 
 // vary draws the flags of one run. A choice that is listed twice is twice as likely.
 func (c *huntCommand) vary(random *rand.Rand, seed uint64) (splitvote.Test, error) {
+	if c.file != nil {
+		return c.varySystem(random, seed)
+	}
 	run, _ := parseRunFlags(nil)
 	run.Seed, run.Bug, run.Conformance, run.Survive = &seed, c.Bug, c.Conformance, c.Survive
 	run.Runtime, run.Schedule = c.Runtime, cmp.Or(c.Schedule, run.Schedule)
@@ -96,6 +100,14 @@ func (c *huntCommand) shard() (index, count int, err error) {
 func (c *huntCommand) Run(s *session) (err error) {
 	if c.Pack && c.JSON || c.Slot != "" && c.Shard != "1/1" {
 		return errors.New("--pack does not go with --json, nor --slot with --shard")
+	}
+	if err := c.readSystem(); err != nil {
+		return err
+	} else if c.file != nil {
+		c.Runtime = cmp.Or(c.Runtime, string(c.file.Test.Runtime))
+		if c.file.Seeded {
+			c.Seed = cmp.Or(c.Seed, &c.file.Test.Seed)
+		}
 	}
 	// The quickest runtime that can give every fault.
 	if c.Runtime == "" && local.DiskUnavailable() == nil {

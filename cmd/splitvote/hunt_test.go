@@ -150,6 +150,6 @@ var _ = Describe("a failing run", func() {
 
 	// The fixture is never regenerated.
 	It("has settings of version 1 that still load", func() {
-		Expect(loadRun("testdata/run-v1")).To(And(HaveField("Bug", "no-fsync"), HaveField("Workload", "bank"), HaveField("Conformance", false), HaveField("F", HaveValue(Equal(2)))))
+		Expect(loadRun("testdata/run-v1", "")).To(And(HaveField("Bug", "no-fsync"), HaveField("Workload", "bank"), HaveField("Conformance", false), HaveField("F", HaveValue(Equal(2)))))
 	})
 })

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/splitvote/splitvote/internal/systemfile"
 	"github.com/splitvote/splitvote/workload"
 )
 
@@ -21,6 +22,11 @@ type loadFlags struct {
 }
 
 func (f *loadFlags) load() (_ workload.Workload, clients int, err error) {
+	return f.over(systemfile.Load{Name: f.Workload})
+}
+
+// over returns a load as the flags change it.
+func (f *loadFlags) over(load systemfile.Load) (_ workload.Workload, clients int, err error) {
 	positive := func(name string, flag *int) int {
 		if flag == nil {
 			return 0
@@ -31,7 +37,8 @@ func (f *loadFlags) load() (_ workload.Workload, clients int, err error) {
 		return *flag
 	}
 	clients = positive("clients", f.Clients)
-	spread := workload.Spread{Keys: positive("keys", f.Keys), Skew: f.Skew, Size: positive("size", f.Size)}
+	load.Keys, load.Size = cmp.Or(positive("keys", f.Keys), load.Keys), cmp.Or(positive("size", f.Size), load.Size)
+	load.Skew, load.Level, load.NoVotes = cmp.Or(f.Skew, load.Skew), cmp.Or(f.Level, load.Level), cmp.Or(f.NoVotes, load.NoVotes)
 	switch {
 	case err != nil:
 		return nil, 0, err
@@ -44,12 +51,5 @@ func (f *loadFlags) load() (_ workload.Workload, clients int, err error) {
 	case f.Workload == "bank" && f.Size != nil:
 		return nil, 0, errors.New("a transfer always has two accounts, so bank takes no --size")
 	}
-	commit := workload.Commit{MaxParticipants: spread.Size}
-	if f.NoVotes != nil {
-		commit.NoVotes = cmp.Or(*f.NoVotes, workload.NoVotesOff)
-	}
-	return map[string]workload.Workload{
-		"commit": commit, "bank": workload.Bank{Spread: spread, Level: f.Level},
-		"append": workload.Append{Spread: spread, Level: f.Level}, "register": workload.Register{Spread: spread},
-	}[f.Workload], clients, nil
+	return load.Workload(), clients, nil
 }

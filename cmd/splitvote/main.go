@@ -26,6 +26,7 @@ const (
 )
 
 type commands struct {
+	Init   initCommand   `cmd:"" help:"Write a system file, a client and a server to start from."`
 	Run    runCommand    `cmd:"" help:"Run a cluster under faults, check its history and write a report."`
 	Check  checkCommand  `cmd:"" help:"Check a stored history."`
 	Plan   planCommand   `cmd:"" help:"Show what a schedule would do, without starting anything."`

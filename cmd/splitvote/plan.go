@@ -6,6 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/examples/paxoscommit"
 	"github.com/splitvote/splitvote/nemesis"
 )
@@ -26,14 +27,10 @@ func (c *planCommand) Run(s *session) error {
 	if c.Presets {
 		return show(s, c.output, nemesis.Presets(), listPresets)
 	}
-	if text, err := nemesis.PresetText(c.Schedule); c.Print && err == nil {
+	if text, err := nemesis.PresetText(c.Schedule); c.Print && err == nil && c.System == "" {
 		return c.print(s, text)
 	}
-	opts, schedule, err := c.resolve()
-	if err != nil {
-		return err
-	}
-	system, err := paxoscommit.System(opts)
+	system, schedule, err := c.subject()
 	if err != nil {
 		return err
 	}
@@ -45,6 +42,20 @@ func (c *planCommand) Run(s *session) error {
 		return c.print(s, plan.YAML())
 	}
 	return show(s, c.output, plan, plan.Draw)
+}
+
+func (c *planCommand) subject() (system splitvote.System, schedule *nemesis.Schedule, err error) {
+	if err := c.readSystem(); err != nil {
+		return system, nil, err
+	} else if c.file != nil {
+		test, err := c.systemPlan()
+		return test.System, test.Schedule, err
+	}
+	opts, schedule, err := c.resolve()
+	if err == nil {
+		system, err = paxoscommit.System(opts)
+	}
+	return system, schedule, err
 }
 
 func (c *planCommand) print(s *session, text string) error {

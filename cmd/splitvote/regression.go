@@ -42,12 +42,44 @@ func TestRegression(t *testing.T) {
 }
 `
 
+const systemRegressionSource = `package regression_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/nemesis"
+	"github.com/splitvote/splitvote/systemfile"
+	"github.com/splitvote/splitvote/workload"
+)
+
+func TestRegression(t *testing.T) {
+	test, err := systemfile.Load(%q)
+	if err == nil {
+		test.Schedule, err = nemesis.Parse("schedule", strings.NewReader(%s))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	test.Runtime, test.Seed, test.Time = %q, %d, %d * time.Millisecond
+	test.Workload = %#v
+	test.Clients, test.Rate, test.Survive = %d, %g, new(%d)
+	splitvote.Check(t, test)
+}
+`
+
 // regressionTest returns a Go test that fails for as long as the bug is there.
 func regressionTest(run *runCommand, test splitvote.Test) ([]byte, error) {
 	text := test.Plan.YAML()
 	schedule := strconv.Quote(text)
 	if !strings.Contains(text, "`") {
 		schedule = "`\n" + text + "`"
+	}
+	if run.file != nil {
+		return format.Source(fmt.Appendf(nil, systemRegressionSource, run.file.Path, schedule,
+			test.Runtime, test.Seed, run.Time.Milliseconds(), test.Workload, test.Clients, test.Rate, *test.Survive))
 	}
 	protocol := map[string]string{"paxos": "Paxos", "faster": "Faster", "2pc": "TwoPhase"}[run.Protocol]
 	return format.Source(fmt.Appendf(nil, regressionSource, schedule,

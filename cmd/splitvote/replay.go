@@ -20,6 +20,9 @@ func (c *replayCommand) Run(s *session) error {
 		return err
 	}
 	test.Out, test.Progress, test.Command = c.Out, s.stderr, replayCommandLine(c.Dir)
+	if c.System != "" {
+		test.Command += " --system " + quoted([]string{c.System})[0]
+	}
 	var result *splitvote.Result
 	switch {
 	case c.Times < 1:

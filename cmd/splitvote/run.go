@@ -26,6 +26,7 @@ type shapeFlags struct {
 
 // planFlags are all that a plan depends on.
 type planFlags struct {
+	systemFlags
 	shapeFlags
 	Nodes      int           `default:"5" help:"The number of nodes."`
 	Schedule   string        `default:"default" placeholder:"PRESET|FILE" help:"What the nemesis may do; see plan --presets."`
@@ -34,22 +35,28 @@ type planFlags struct {
 	Filesystem string        `enum:",ext4,posix" default:"" placeholder:"NAME" help:"What a power loss may take: ext4 or posix (default: the schedule's, or posix)."`
 }
 
+// schedule also draws a seed, if none is given.
+func (f *planFlags) schedule() (*nemesis.Schedule, error) {
+	if f.Time <= 0 {
+		return nil, fmt.Errorf("--time must be positive, such as 20s, not %s", f.Time)
+	}
+	f.Seed = cmp.Or(f.Seed, new(rand.Uint64N(1_000_000)))
+	schedule, err := nemesis.Load(f.Schedule)
+	if err == nil {
+		schedule.Filesystem = cmp.Or(nemesis.Filesystem(f.Filesystem), schedule.Filesystem)
+	}
+	return schedule, err
+}
+
 func (f *planFlags) resolve() (opts paxoscommit.Options, schedule *nemesis.Schedule, err error) {
-	switch {
-	case f.Time <= 0:
-		return opts, nil, fmt.Errorf("--time must be positive, such as 20s, not %s", f.Time)
-	case f.Nodes < 1:
+	if f.Nodes < 1 {
 		return opts, nil, fmt.Errorf("--nodes must be at least 1, not %d", f.Nodes)
-	case f.Seed == nil:
-		f.Seed = new(rand.Uint64N(1_000_000))
 	}
 	opts = paxoscommit.Options{Nodes: f.Nodes, F: f.F, Apart: f.Apart}
 	if opts.Protocol, err = protocol.ParseProtocol(f.Protocol); err != nil {
 		return opts, nil, err
 	}
-	if schedule, err = nemesis.Load(f.Schedule); err == nil {
-		schedule.Filesystem = cmp.Or(nemesis.Filesystem(f.Filesystem), schedule.Filesystem)
-	}
+	schedule, err = f.schedule()
 	return opts, schedule, err
 }
 
@@ -69,6 +76,11 @@ type runCommand struct {
 func (c *runCommand) test() (test splitvote.Test, err error) {
 	if c.Timeout <= 0 || c.Deadline <= 0 {
 		return test, errors.New("--timeout and --deadline must be positive")
+	}
+	if err := c.readSystem(); err != nil {
+		return test, err
+	} else if c.file != nil {
+		return c.systemTest()
 	}
 	opts, schedule, err := c.resolve()
 	if err != nil {
@@ -101,7 +113,15 @@ func (c *runCommand) Run(s *session) error {
 
 // commandLine returns the command that repeats this run: the seed, and the flags that are not at their defaults.
 func (c *runCommand) commandLine() string {
-	return strings.Join(append([]string{"splitvote", "run"}, quoted(changedFlags(c, "out", "json"))...), " ")
+	return strings.Join(append([]string{"splitvote", "run"}, quoted(c.flags("out", "json"))...), " ")
+}
+
+// flags returns those that differ from their defaults, or that override a system file.
+func (c *runCommand) flags(omit ...string) []string {
+	if c.file == nil {
+		return changedFlags(c, nil, omit...)
+	}
+	return changedFlags(c, c.given, omit...)
 }
 
 var shellSafe = regexp.MustCompile(`^[A-Za-z0-9_./:,=+@-]+$`)

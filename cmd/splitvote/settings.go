@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,6 +11,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/splitvote/splitvote"
+	"github.com/splitvote/splitvote/internal/systemfile"
 )
 
 // settings is a run's settings.json: the flags of `run` that, with its plan, describe it.
@@ -16,13 +19,19 @@ type settings struct {
 	Format  string   `json:"format"`
 	Version int      `json:"version"`
 	Flags   []string `json:"flags"`
+	// System is the system file as it was. It makes the version 2.
+	System *systemfile.Source `json:"system,omitempty"`
 }
 
-const settingsFormat, settingsVersion = "splitvote-settings", 1
+const settingsFormat, settingsVersion = "splitvote-settings", 2
 
 // settings leaves the schedule out: the plan stands for it, and its file may be gone.
 func (c *runCommand) settings() json.RawMessage {
-	text, _ := json.Marshal(settings{settingsFormat, settingsVersion, changedFlags(c, "out", "json", "schedule", "time", "filesystem")})
+	s := settings{Format: settingsFormat, Version: 1, Flags: c.flags("out", "json", "schedule", "time", "filesystem", "system", "system-source")}
+	if c.file != nil {
+		s.Version, s.System = settingsVersion, &c.file.Source
+	}
+	text, _ := json.Marshal(s)
 	return text
 }
 
@@ -32,8 +41,8 @@ func parseRunFlags(flags []string) (*runCommand, error) {
 	return c, err
 }
 
-// loadRun returns the command that made the run in dir.
-func loadRun(dir string) (*runCommand, error) {
+// loadRun returns the command that made the run in dir. A system file stands in for the one that it kept.
+func loadRun(dir, system string) (*runCommand, error) {
 	path := filepath.Join(dir, splitvote.SettingsFile)
 	text, err := os.ReadFile(path)
 	if err != nil {
@@ -43,10 +52,21 @@ func loadRun(dir string) (*runCommand, error) {
 	if err := json.Unmarshal(text, &s); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	if s.Format != settingsFormat || s.Version != settingsVersion {
-		return nil, fmt.Errorf("%s is %q version %d, and this release reads %q version %d", path, s.Format, s.Version, settingsFormat, settingsVersion)
+	if s.Format != settingsFormat || s.Version < 1 || s.Version > settingsVersion {
+		return nil, fmt.Errorf("%s is %q version %d, and this release reads %q up to version %d", path, s.Format, s.Version, settingsFormat, settingsVersion)
 	}
 	c, err := parseRunFlags(s.Flags)
+	switch {
+	case err != nil:
+	case s.System == nil && system != "":
+		err = errors.New("the run was of splitvote's own nodes, so it takes no system file")
+	case s.System != nil:
+		// The plan stands for the file's schedule too.
+		c.System, c.given["schedule"] = cmp.Or(system, s.System.Path), true
+		if system == "" {
+			c.file, err = s.System.Open()
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -56,15 +76,16 @@ func loadRun(dir string) (*runCommand, error) {
 // storedRun is the argument of the commands that start from an earlier run.
 type storedRun struct {
 	Dir     string `arg:"" help:"A run's directory."`
+	System  string `placeholder:"FILE" help:"Use this system file in place of the one that the run kept, as to try a fix."`
 	Runtime string `enum:",${runtimes}" default:"" placeholder:"RUNTIME" help:"One of ${runtime_list} (default: as it was run)."`
 }
 
 func (r storedRun) load() (c *runCommand, test splitvote.Test, err error) {
-	if c, err = loadRun(r.Dir); err != nil {
+	if c, err = loadRun(r.Dir, r.System); err != nil {
 		return nil, test, err
 	}
 	if r.Runtime != "" {
-		c.Runtime = r.Runtime
+		c.Runtime, c.given["runtime"] = r.Runtime, true
 	}
 	if test, err = c.test(); err == nil {
 		test.Plan, err = splitvote.ReadPlan(r.Dir)

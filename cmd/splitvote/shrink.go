@@ -18,12 +18,13 @@ import (
 
 type shrinkCommand struct {
 	storedRun
-	Budget   time.Duration `default:"5m" help:"The time after which no more trials begin."`
-	Property string        `placeholder:"NAME" help:"What must still break (default: the commonest wrong outcome, or conformance if that is rare)."`
-	Kind     string        `placeholder:"NAME" help:"The kind of anomaly that must still come (default: the property's commonest in the run)."`
-	Pin      []int         `placeholder:"N" help:"Keep the faults with these numbers in the run's plan."`
-	Control  bool          `help:"The result must pass on the same nodes without their planted bug."`
-	Out      string        `placeholder:"DIR" help:"Where the schedule and the Go test go (default: shrunk, in the run's directory)."`
+	Budget        time.Duration `default:"5m" help:"The time after which no more trials begin."`
+	Property      string        `placeholder:"NAME" help:"What must still break (default: the commonest wrong outcome, or conformance if that is rare)."`
+	Kind          string        `placeholder:"NAME" help:"The kind of anomaly that must still come (default: the property's commonest in the run)."`
+	Pin           []int         `placeholder:"N" help:"Keep the faults with these numbers in the run's plan."`
+	Control       bool          `help:"The result must pass on the same nodes without their planted bug."`
+	ControlSystem string        `placeholder:"FILE" help:"The result must pass on the system in this file, such as a later version."`
+	Out           string        `placeholder:"DIR" help:"Where the schedule and the Go test go (default: shrunk, in the run's directory)."`
 	output
 }
 
@@ -83,19 +84,23 @@ func (c *shrinkCommand) shrinkOf(run *runCommand, test splitvote.Test) (shrink s
 		}
 		test.Plan.Faults[number-1].Pinned = true
 	}
-	for smaller := *run; smaller.Nodes > 3 && len(shrink.Smaller) < 2; {
+	for smaller := *run; run.file == nil && smaller.Nodes > 3 && len(shrink.Smaller) < 2; {
 		smaller.Nodes = max(3, smaller.Nodes-2)
 		if t, err := smaller.test(); err == nil {
 			shrink.Smaller = slices.Insert(shrink.Smaller, 0, t.System)
 		}
 	}
-	if !c.Control {
+	correct := *run
+	switch correct.Bug = ""; {
+	case c.ControlSystem != "" && run.file == nil:
+		return shrink, errors.New("--control-system is for a run of a system file")
+	case c.ControlSystem != "":
+		correct.System, correct.file = c.ControlSystem, nil
+	case !c.Control:
 		return shrink, nil
-	} else if run.Bug == "" {
+	case run.Bug == "":
 		return shrink, errors.New("--control is for a run with a planted bug, and this one has none")
 	}
-	correct := *run
-	correct.Bug = ""
 	control, err := correct.test()
 	shrink.Control = &control.System
 	return shrink, err
@@ -167,7 +172,9 @@ func saveShrunk(dir string, run *runCommand, shrunk *splitvote.Shrunk) (shrinkRe
 		Faults: len(test.Plan.Faults), Failed: shrunk.Failed, Tried: shrunk.Tried,
 		Dir: dir, Schedule: filepath.Join(dir, splitvote.ScheduleFile), Test: filepath.Join(dir, "regression_test.go.txt"),
 	}
-	run.Nodes, run.Clients, run.Survive = len(test.System.Nodes), &test.Clients, test.Survive
+	if run.Clients, run.Survive, run.given["time"] = &test.Clients, test.Survive, true; run.file == nil {
+		run.Nodes = len(test.System.Nodes)
+	}
 	run.Schedule, run.Time = result.Schedule, max(test.Plan.Time.Min, time.Millisecond)
 	result.Command = run.commandLine()
 	source, err := regressionTest(run, test)

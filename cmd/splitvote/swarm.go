@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +20,7 @@ import (
 )
 
 type swarmCommand struct {
+	System  string        `placeholder:"FILE" help:"Hunt on the system in this file. Its servers must be programs of this machine."`
 	Shards  int           `required:"" placeholder:"N" help:"How many parts the hunt has. All run at once."`
 	Image   string        `placeholder:"REF" help:"An image that every node can get, with splitvote as its entrypoint (default: this program, built on the manager and on --engines)."`
 	Engines []string      `placeholder:"HOST" help:"The swarm's other engines, each as DOCKER_HOST would name it."`
@@ -33,6 +36,7 @@ func (c *swarmCommand) job() (job docker.Job, err error) {
 	if _, err := newParser(&hunt, kong.NoDefaultHelp()).Parse(c.Hunt); err != nil {
 		return job, fmt.Errorf("the flags of hunt: %w", err)
 	}
+	hunt.System = cmp.Or(c.System, hunt.System)
 	switch {
 	case c.Shards < 1 || c.Shards > splitvote.MaxShards || c.Wait < 0 || hunt.Budget <= 0:
 		return job, fmt.Errorf("--shards is from 1 to %d, and --wait and the hunt's --budget are positive", splitvote.MaxShards)
@@ -40,6 +44,10 @@ func (c *swarmCommand) job() (job docker.Job, err error) {
 		return job, errors.New("a swarm's hunt takes no --shard, --slot, --out, --resume or --json, and runs on the local runtime of each task")
 	case hunt.Seed == nil:
 		hunt.Seed = new(rand.Uint64N(1_000_000))
+	}
+	files, err := bundle(&hunt)
+	if err != nil {
+		return job, err
 	}
 	if _, err := hunt.vary(rand.New(rand.NewPCG(0, 0)), 0); err != nil {
 		return job, err
@@ -51,7 +59,22 @@ func (c *swarmCommand) job() (job docker.Job, err error) {
 		c.Wait = 2*hunt.Budget + 2*time.Minute
 	}
 	hunt.Runtime, hunt.Out, hunt.Pack = string(splitvote.Local), "/tmp/hunt", true
-	return docker.Job{Tasks: c.Shards, Image: c.Image, Engines: c.Engines, Args: append([]string{"hunt"}, changedFlags(&hunt)...), SlotVariable: "SPLITVOTE_SLOT"}, nil
+	return docker.Job{Tasks: c.Shards, Image: c.Image, Engines: c.Engines, Args: append([]string{"hunt"}, changedFlags(&hunt, nil)...), Files: files, SlotVariable: "SPLITVOTE_SLOT"}, nil
+}
+
+// bundle puts a hunt's system file among its flags, and returns the files that it needs.
+func bundle(hunt *huntCommand) (files []string, err error) {
+	if err := hunt.readSystem(); err != nil || hunt.file == nil {
+		return nil, err
+	}
+	for _, node := range hunt.file.Test.System.Nodes {
+		if s := node.Server; s.Go+s.Image+s.Dockerfile+s.DataDir != "" || len(s.Ports) > 0 {
+			return nil, fmt.Errorf("a swarm's tasks can neither build nor start containers, and the server of %s needs that: make it a program, or run hunt --shard on each machine", node.Name)
+		}
+	}
+	source, err := json.Marshal(hunt.file.Source)
+	hunt.Source = string(source)
+	return hunt.file.Needs, err
 }
 
 func (c *swarmCommand) Run(s *session) error {

@@ -1,4 +1,5 @@
 // Package etcd tests three etcd servers, as Debian packages them, with the register workload.
+// The directory compose has the same cluster as a Compose file.
 package etcd
 
 import (
@@ -12,6 +13,7 @@ import (
 	"github.com/splitvote/splitvote/examples/internal/httpjson"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
+	"github.com/splitvote/splitvote/workload/clients/etcd"
 )
 
 // ErrNotInstalled says what to install.
@@ -27,20 +29,23 @@ type Options struct {
 	SerializableReads bool
 }
 
-// System describes the cluster. It needs Docker's firewall for its partitions:
-// members must agree on each other's addresses, and the relay gives each its own.
+// System describes the cluster. It needs Docker: members must agree on each other's addresses, and the local relay gives each its own.
 func System(opts Options) (splitvote.System, error) {
 	if _, err := exec.LookPath("etcd"); err != nil {
 		return splitvote.System{}, ErrNotInstalled
 	}
 	system := splitvote.System{
-		Name: "etcd", F: 1, Ports: []string{clientPort, peerPort}, Patience: time.Second,
+		Name: "etcd", F: 1, Replicated: true, Ports: []string{clientPort, peerPort}, Patience: time.Second,
 		Server: splitvote.Server{Program: "etcd", Args: arguments},
-		Connect: func(addr func(node, port string) string) (workload.Client, error) {
-			return &client{Options: opts, Client: httpjson.New(), addr: addr}, nil
+		Open: func(cluster workload.Cluster) (workload.Client, error) {
+			readyMade, err := etcd.Options{SerializableReads: opts.SerializableReads}.Open(cluster)
+			if err != nil {
+				return nil, err
+			}
+			return client{readyMade.(store), cluster}, nil
 		},
 		Faults: []splitvote.Fault{{Name: "defragment", Inject: defragment}},
-		Spared: []nemesis.Kind{nemesis.Delay, nemesis.BitFlip},
+		Spared: []nemesis.Kind{nemesis.BitFlip},
 	}
 	if opts.SerializableReads {
 		system.Name += ", serializable reads"
@@ -49,6 +54,19 @@ func System(opts Options) (splitvote.System, error) {
 		system.Nodes = append(system.Nodes, splitvote.Node{Name: name, Coordinator: true, RM: true})
 	}
 	return system, nil
+}
+
+// store is all that the ready-made client can do.
+type store interface {
+	workload.Client
+	workload.Transactor
+	splitvote.LeaderFinder
+}
+
+// client also keeps the addresses, for the system's own fault.
+type client struct {
+	store
+	cluster workload.Cluster
 }
 
 func arguments(h splitvote.Host) []string {
@@ -66,9 +84,10 @@ func arguments(h splitvote.Host) []string {
 
 // defragment has a member rewrite its database under load.
 func defragment(ctx context.Context, on splitvote.Victim) (heal func(context.Context) error, err error) {
-	c := on.Client.(*client)
+	gateway, url := httpjson.New(), "http://"+on.Client.(client).cluster.Lookup(on.Name, clientPort).Addr+"/v3/maintenance/defragment"
+	defer gateway.Close()
 	for ticks := time.Tick(100 * time.Millisecond); ; <-ticks { // it may be starting
-		if _, err = httpjson.Post[struct{}](ctx, c.Client, c.url(on.Name, "maintenance/defragment"), struct{}{}); err == nil || ctx.Err() != nil {
+		if _, err = httpjson.Post[struct{}](ctx, gateway, url, struct{}{}); err == nil || ctx.Err() != nil {
 			return nil, err
 		}
 	}

@@ -48,3 +48,23 @@ var _ = Describe("MariaDB", func() {
 		Expect(Try(test)).To(And(splitvote.Break("stability"), splitvote.Keep("consistency")))
 	})
 })
+
+var _ = Describe("from its system file, MariaDB", func() {
+	const crashes = "{fault: power-loss, for: 50ms}"
+
+	DescribeTable("is valid at serializable", func(load workload.Workload) {
+		test := Scripted(Load("splitvote.yaml"), 5*time.Second, crashes)
+		test.Workload = load
+		Expect(Try(test)).To(splitvote.BeValid())
+	}, Entry("under append", workload.Append{}), Entry("under bank", workload.Bank{}), Entry("under register", workload.Register{}))
+
+	It("breaks snapshot isolation at repeatable read", func() {
+		test := Load("splitvote.yaml", "isolation: serializable", "isolation: repeatable-read", "keys: 8", "keys: 8, level: snapshot-isolation")
+		Expect(Try(Scripted(test, 5*time.Second, ""))).To(splitvote.Break("snapshot-isolation"))
+	})
+
+	It("commits with XA across two servers", func() {
+		test := Load("splitvote.yaml", "[db1]", "[db1, db2]", "{mysql: {isolation: serializable}}", "mysql", "keys: 8", "keys: 32")
+		Expect(Try(Scripted(test, 5*time.Second, "{fault: pause, for: 2s}"))).To(And(splitvote.BeValid(), splitvote.Keep("strict-serializable", "consistency", "non-blocking")))
+	})
+})

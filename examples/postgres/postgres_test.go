@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -67,6 +68,46 @@ var _ = Describe("with fsync=off, PostgreSQL", func() {
 
 	It("is caught under power loss", func() {
 		Expect(Try(testOf(noFsync, nemesis.PowerLoss))).To(splitvote.Break("durability"))
+	})
+})
+
+// fromFile is the system file, for the version that is installed.
+func fromFile(replacements ...string) splitvote.Test {
+	server, err := postgres.Server()
+	Expect(err).NotTo(HaveOccurred())
+	return Load("splitvote.yaml", append(replacements, "/usr/lib/postgresql/15/bin", filepath.Dir(server.Program))...)
+}
+
+var _ = Describe("from its system file, PostgreSQL", func() {
+	const crashes = "{fault: power-loss, for: 50ms}"
+
+	It("is valid at serializable", Quick, func() {
+		Expect(Try(Scripted(fromFile(), 2*time.Second, crashes))).To(And(splitvote.BeValid(), splitvote.Keep("serializable")))
+	})
+
+	It("shows write skew at repeatable read when it is held to serializable", func(ctx SpecContext) {
+		result := Hunt(ctx, fromFile("isolation: serializable", "isolation: repeatable-read"), splitvote.Local, 2*time.Minute)
+		Expect(result.Groups).To(ConsistOf(And(HaveField("Property", "serializable"), HaveField("Kind", "G2-item"))))
+	})
+
+	It("keeps snapshot isolation there", func() {
+		test := fromFile("isolation: serializable", "isolation: repeatable-read", "level: serializable, ", "")
+		Expect(Try(Scripted(test, 5*time.Second, crashes))).To(And(splitvote.BeValid(), splitvote.Keep("snapshot-isolation")))
+	})
+
+	It("passes a bare hunt at serializable", func(ctx SpecContext) {
+		Expect(Hunt(ctx, fromFile(), splitvote.Local, 2*time.Minute)).To(splitvote.BeValid())
+	})
+
+	It("commits in two phases across two servers", func() {
+		test := fromFile("[db1]", "[db1, db2]", "{postgres: {isolation: serializable}}", "postgres", "level: serializable, keys: 8", "keys: 32")
+		Expect(Try(Scripted(test, 5*time.Second, crashes))).To(And(splitvote.BeValid(), splitvote.Keep("strict-serializable", "consistency", "durability", "non-blocking")))
+	})
+
+	It("says at once that it has no such user", func(ctx SpecContext) {
+		test := fromFile("isolation: serializable", "user: ghost")
+		test.Out = GinkgoT().TempDir()
+		Expect(splitvote.Run(ctx, test)).Error().To(MatchError(workload.ErrMisconfigured))
 	})
 })
 

@@ -11,6 +11,7 @@ import (
 	"github.com/splitvote/splitvote"
 	"github.com/splitvote/splitvote/nemesis"
 	"github.com/splitvote/splitvote/workload"
+	"github.com/splitvote/splitvote/workload/clients/redis"
 )
 
 const node = "s1"
@@ -28,13 +29,11 @@ func Missing() error {
 	return nil
 }
 
-func system(name string, server splitvote.Server, connect func(addr string) workload.Client) splitvote.System {
+func system(name string, server splitvote.Server, open func(workload.Cluster) (workload.Client, error)) splitvote.System {
 	return splitvote.System{
 		Name: name, Nodes: []splitvote.Node{{Name: node}}, Server: server, Patience: time.Second, Filesystem: nemesis.Ext4,
 		Spared: []nemesis.Kind{nemesis.BitFlip}, // none of them has checksums on its data
-		Connect: func(addr func(node, port string) string) (workload.Client, error) {
-			return connect(addr(node, splitvote.Main)), nil
-		},
+		Open:   open,
 	}
 }
 
@@ -74,7 +73,7 @@ func Redis(syncs bool) splitvote.System {
 		Args: func(h splitvote.Host) []string {
 			return []string{"--bind", h.IP(), "--port", h.Port(splitvote.Main), "--dir", h.DataDir, "--save", "", "--appendonly", "yes", "--appendfsync", mode}
 		},
-	}, connectRedis)
+	}, redis.Options{}.Open)
 }
 
 // Test runs the append workload on one of those systems, on loopback.

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -26,9 +25,7 @@ func TestStores(t *testing.T) {
 
 // scripted has a short run take those steps.
 func scripted(system splitvote.System, steps string) splitvote.Test {
-	schedule, err := nemesis.Parse("steps", strings.NewReader("steps: ["+steps+"]"))
-	Expect(err).NotTo(HaveOccurred())
-	return stores.Test(system, schedule, 1, 1500*time.Millisecond)
+	return Scripted(stores.Test(system, nil, 1, 0), 1500*time.Millisecond, steps)
 }
 
 const powerLosses = "{fault: power-loss, torn: true, for: 20ms}, {after: 700ms, fault: power-loss, for: 20ms}"

@@ -14,7 +14,7 @@ import (
 // The page itself is the test's source, so it cannot go stale.
 func TestTheTutorialEndsInAFailingReportFromAModuleOfItsOwn(t *testing.T) {
 	g, home := NewWithT(t), t.TempDir()
-	page, err := os.ReadFile("../../docs/tutorial.md")
+	page, err := os.ReadFile("../../docs/go-tutorial.md")
 	g.Expect(err).NotTo(HaveOccurred())
 	blocks := regexp.MustCompile("(?s)```(?:sh|go)\n(.*?)```").FindAllStringSubmatch(string(page), -1)
 	g.Expect(blocks).To(HaveLen(3))

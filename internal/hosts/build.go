@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/splitvote/splitvote/internal/container"
 	"github.com/splitvote/splitvote/nemesis/agent"
 	"github.com/splitvote/splitvote/nemesis/agent/workspace"
 )
@@ -20,11 +21,12 @@ type Source struct {
 	Go, Program, Image, Dockerfile, DataDir string
 	Files                                   []string
 	Ports                                   []int // for each of the system's, its number or 0
+	Container                               container.Options
 }
 
 // Locate finds what the server needs of this machine, but for a Go package.
 func (s Source) Locate() (p agent.Package, err error) {
-	p = agent.Package{Image: s.Image, DataDir: s.DataDir, Ports: s.Ports}
+	p = agent.Package{Image: s.Image, DataDir: s.DataDir, Ports: s.Ports, Container: s.Container}
 	existing := func(path string) string {
 		_, statErr := os.Stat(path)
 		absolute, absErr := filepath.Abs(path)
@@ -51,11 +53,12 @@ func (s Source) Locate() (p agent.Package, err error) {
 	return p, err
 }
 
-// Builds holds the Go packages that have been built. The zero value is empty, and safe for concurrent use.
+// Builds holds the Go packages and the images that have been built. The zero value is empty, and safe for concurrent use.
 type Builds struct {
-	mu    sync.Mutex
-	space *workspace.Workspace
-	done  []build
+	mu     sync.Mutex
+	space  *workspace.Workspace
+	done   []build
+	images sync.Map // the runtimes' own
 }
 
 type build struct {
@@ -76,6 +79,9 @@ func (b *Builds) executable(ctx context.Context, wanted build) (path string, err
 		return pathOf(i), nil
 	}
 	cmd := exec.CommandContext(ctx, "go", "build", "-buildmode=exe", "-buildvcs=false", "-o", pathOf(len(b.done)), "--", wanted.pkg)
+	if info, err := os.Stat(wanted.pkg); err == nil && info.IsDir() && filepath.IsAbs(wanted.pkg) {
+		cmd.Dir = wanted.pkg // it may be in any module
+	}
 	cmd.Env = slices.Concat(os.Environ(), []string{"CGO_ENABLED=0"}, wanted.runtime.BuildEnv())
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build %s: %w\n%s", wanted.pkg, err, output)

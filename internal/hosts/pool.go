@@ -71,8 +71,11 @@ func (p *Pool) replace(ctx context.Context, runtime Runtime, order agent.Order) 
 		return err
 	}
 	order.Token, order.Front = rand.Text(), order.Front || p.Front
+	order.Built = &cmp.Or(p.Builds, &p.own).images
 	p.runtime, p.order = runtime, order
-	p.dirty = slices.ContainsFunc(order.Packages, func(pkg agent.Package) bool { return pkg.DataDir != "" })
+	p.dirty = slices.ContainsFunc(order.Packages, func(pkg agent.Package) bool {
+		return pkg.DataDir != "" || len(pkg.Container.Volumes) > 0 || pkg.Container.NoDisk
+	})
 	hosts, err := runtime.Start(ctx, p.space, order)
 	if err == nil {
 		p.hosts = hosts

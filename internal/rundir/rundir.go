@@ -57,11 +57,11 @@ func MakeAfter(name string) (string, error) {
 }
 
 // Prepare returns the directory for a run, with its plan and settings written. Without an out it makes a new one.
-func Prepare(out string, seed uint64, plan *nemesis.Plan, settings json.RawMessage, progress io.Writer) (dir string, err error) {
+func Prepare(out string, seed uint64, nodes []string, plan *nemesis.Plan, settings json.RawMessage, progress io.Writer) (dir string, err error) {
 	if out == "" {
 		dir, err = New(fmt.Sprint("seed-", seed))
 	} else {
-		dir, err = out, claimRun(out, plan.Nodes, settings, progress)
+		dir, err = out, claimRun(out, nodes, settings, progress)
 	}
 	if err == nil {
 		err = writeJSON(filepath.Join(dir, PlanFile), plan)

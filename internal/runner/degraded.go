@@ -59,7 +59,7 @@ func (r *run) degrade(ctx context.Context, stopClients func(), broken *minority)
 		r.driver.Await(ctx, r.Deadline, func() bool { return r.driver.Counts().Committed >= wanted || r.crashed() })
 	}
 	stopClients()
-	r.settle(ctx, without(r.System.RMs, broken.nodes...))
+	r.settle(ctx, without(r.System.Homes, broken.nodes...))
 }
 
 func without(nodes []string, omit ...string) []string {

@@ -33,7 +33,7 @@ func (r *run) leader(ctx context.Context, up []string) string {
 	ctx, cancel := context.WithTimeout(ctx, leaderTimeout)
 	defer cancel()
 	if finder, ok := r.client.(leaderFinder); ok {
-		for _, node := range up {
+		for _, node := range slices.DeleteFunc(slices.Clone(up), func(node string) bool { return !slices.Contains(r.System.Asked, node) }) {
 			asking.Go(func() {
 				if leader, err := finder.Leader(ctx, node); err == nil {
 					mu.Lock()

@@ -23,20 +23,24 @@ const (
 )
 
 func (r *run) runPhases(ctx context.Context) error {
-	going, stop := context.WithCancel(ctx) // it ends early if the run has failed already
+	going, stop := context.WithCancel(context.WithoutCancel(ctx)) // it ends with ctx, or early if the run has failed already
 	defer stop()
 	r.nemesis = nemesis.New(nemesis.Config{
 		Cluster: r.cluster, History: r.recorder.history, Seed: r.Seed, Framing: r.System.Framing,
 		Leader: r.leader, Restarted: func(node string) { r.restarted(going, node) }, Injected: r.progress.fault, Custom: r.injectCustom,
-		Wiped: func(h *cluster.Host) error {
-			return r.execAll(context.WithoutCancel(ctx), h, r.System.Servers[h.Name].Setup(h.Wiring()))
-		},
+		Wiped: func(h *cluster.Host) error { return r.setUp(context.WithoutCancel(ctx), h, r.execAll) }, FaultFree: without(r.System.Hosts, r.System.Nodes...),
 	})
 	r.begin(history.PhaseCalm)
 	stopReporting := r.progress.report(r.Progress, r.driver)
 	stopClients, broken := r.driver.Start(going, r.Rate), &minority{}
-	if ctxtime.Sleep(ctx, r.Calm) {
+	// The calm is over before the clients hear of an interruption: one that then gives up is not the system's needless abort.
+	uninterrupted := ctxtime.Sleep(ctx, r.Calm)
+	r.begin(history.PhaseFaults)
+	defer context.AfterFunc(ctx, stop)()
+	if uninterrupted {
 		r.injectFaults(going, stop, broken)
+	} else {
+		stop()
 	}
 	if r.Rate > 0 {
 		// The last two phases wait for commits, and a low rate must not pass for a lack of them.
@@ -84,7 +88,6 @@ func (r *run) begin(phase string) {
 
 // injectFaults is the faults phase.
 func (r *run) injectFaults(ctx context.Context, stop func(), broken *minority) {
-	r.begin(history.PhaseFaults)
 	if r.Eager {
 		defer r.stopEarly(ctx, stop)()
 	}
@@ -104,7 +107,12 @@ func (r *run) injectFaults(ctx context.Context, stop func(), broken *minority) {
 func (r *run) recover(ctx context.Context) {
 	if r.crashed() {
 		// It may stop again, but its final state is worth a try.
-		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) error { _, err := h.StartServer(); return err })
+		_ = cluster.Each(r.cluster.Hosts, func(h *cluster.Host) (err error) {
+			if !r.System.Servers[h.Name].Once {
+				_, err = h.StartServer()
+			}
+			return err
+		})
 	}
 	r.awaitRecoveries(ctx, r.System.Nodes)
 	r.begin(history.PhaseHealed)
@@ -114,9 +122,9 @@ func (r *run) recover(ctx context.Context) {
 	if !r.crashed() {
 		r.driver.ReadData(ctx, r.Deadline)
 	}
-	r.settle(ctx, r.System.RMs)
+	r.settle(ctx, r.System.Homes)
 	if !r.crashed() && ctx.Err() == nil {
-		r.driver.Probe(ctx, r.Plan.Nodes, r.Deadline)
+		r.driver.Probe(ctx, r.System.Asked, r.Deadline)
 	}
 }
 

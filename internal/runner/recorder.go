@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/splitvote/splitvote/checker/history"
@@ -34,6 +36,7 @@ type recorder struct {
 type nodeLog struct {
 	file    *os.File
 	err     error
+	mu      sync.Mutex // for last
 	last    []string
 	garbled bool
 	// awaited, until a line matches it, is what says that the server is ready.
@@ -68,6 +71,8 @@ func (r *recorder) output(node string, piece agent.Output) {
 		}))
 	}
 	log := r.logs[node]
+	log.mu.Lock()
+	defer log.mu.Unlock()
 	var text []byte
 	for line := range bytes.Lines(piece.Text) {
 		if !r.event(node, line) {
@@ -91,6 +96,17 @@ func (r *recorder) output(node string, piece agent.Output) {
 	if !exit.Provoked {
 		r.crash.CompareAndSwap(nil, &exit)
 	}
+}
+
+// lastLines returns the end of what a node has printed, for an error.
+func (r *recorder) lastLines(node string) string {
+	log := r.logs[node]
+	log.mu.Lock()
+	defer log.mu.Unlock()
+	if len(log.last) == 0 {
+		return "it has printed nothing"
+	}
+	return "its last lines:\n" + strings.Join(log.last, "\n")
 }
 
 // event records the line if it is meant for the history.

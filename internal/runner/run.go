@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,7 +22,7 @@ import (
 // minCommits is the least with which a run proves anything.
 const minCommits = 50
 
-// ErrUnwanted, as the cause for ending a run, says that it need not be checked.
+// ErrUnwanted is the cause for ending a run that need not be checked.
 var ErrUnwanted = errors.New("the run's result is no longer wanted")
 
 // Runner makes runs one after another. The zero value is for a single run.
@@ -45,7 +46,7 @@ func (r *Runner) Close() error { return r.pool.Close() }
 // Run makes one run, and saves its result.
 func (r *Runner) Run(ctx context.Context, spec Spec) (*rundir.Result, error) {
 	r.pool.Builds, r.pool.Front = r.Builds, spec.Observe
-	dir, err := rundir.Prepare(spec.Out, spec.Seed, spec.Plan, spec.Settings, spec.Progress)
+	dir, err := rundir.Prepare(spec.Out, spec.Seed, spec.System.Hosts, spec.Plan, spec.Settings, spec.Progress)
 	if err != nil {
 		return nil, fmt.Errorf("prepare the run's directory: %w", err)
 	}
@@ -78,6 +79,7 @@ type run struct {
 	onDisk      bool // the data directories are on the disk under test
 	namesErrors bool // someone wants the sites of the clients' errors
 
+	saying       sync.Mutex // for Progress, while the servers start
 	progress     progress
 	starvation   starvation
 	stoppedEarly atomic.Bool
@@ -92,7 +94,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	closing := func(closeIt func() error) { err = errors.Join(err, closeIt()) }
 	began, needs := time.Now(), r.Plan.Needs()
 	sources, users := []hosts.Source{}, map[string]string{}
-	for _, node := range r.System.Nodes {
+	for _, node := range r.System.Hosts {
 		sources, users[node] = append(sources, r.System.Servers[node].Source), r.System.Servers[node].User
 	}
 	if _, lacksDisk := r.Runtime.Lacks()[nemesis.NeedDisk]; r.Observe && !lacksDisk {
@@ -101,7 +103,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	r.onDisk = needs&nemesis.NeedDisk != 0
 	r.namesErrors = r.Observe || slices.ContainsFunc(r.Plan.Faults, func(f nemesis.Planned) bool { return f.When != nil && f.When.Site != "" })
 	lease, err := r.runner.pool.Provide(ctx, r.Runtime, agent.Order{
-		Nodes: r.System.Nodes, Ports: len(r.System.Ports), Front: needs&nemesis.NeedFront != 0, Disk: needs&nemesis.NeedDisk != 0,
+		Nodes: r.System.Hosts, Ports: len(r.System.Ports), Front: needs&nemesis.NeedFront != 0, Disk: needs&nemesis.NeedDisk != 0,
 	}, sources)
 	if err != nil {
 		return nil, err
@@ -130,7 +132,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 			closing(r.recorder.close)
 		}
 	}()
-	if r.client, err = r.System.Connect(r.clientAddr, fail); err != nil {
+	if r.client, err = r.System.Connect(r.addresses(), fail); err != nil {
 		return nil, fmt.Errorf("connect the client: %w", err)
 	}
 	defer closing(r.client.Close)
@@ -139,7 +141,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 		return nil, err
 	}
 	r.driver, err = workload.NewDriver(workload.Config{
-		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.RMs, Plain: r.header.Run.Plain,
+		Workload: r.Workload, Client: r.client, History: r.recorder.history, RMs: r.System.Homes, Plain: r.header.Run.Plain, Replicated: r.System.Replicated,
 		Clients: r.Clients, Timeout: r.System.Patience, Seed: r.Seed, SpoolDir: lease.Dir, Excused: r.excused, Ended: r.operationEnded,
 	})
 	if err != nil {
@@ -149,7 +151,7 @@ func (r *run) execute(ctx context.Context) (_ *rundir.Result, err error) {
 	if err := r.startServers(ctx); err != nil {
 		return nil, err
 	}
-	fmt.Fprintf(r.Progress, "%d nodes serve after %.1fs\n", len(r.System.Nodes), time.Since(began).Seconds())
+	fmt.Fprintf(r.Progress, "%d nodes serve after %.1fs\n", len(r.System.Hosts), time.Since(began).Seconds())
 	if err := errors.Join(r.runPhases(ctx), r.recorder.history.Flush()); err != nil {
 		return nil, err
 	}
@@ -184,9 +186,11 @@ func (r *run) describe() history.Header {
 	if r.Plan.Needs()&nemesis.NeedDisk != 0 {
 		plan.Filesystem = string(r.Plan.Filesystem)
 	}
+	// Of a replicated store that shows no commit protocol, the roles say only whom a degraded phase breaks.
+	plain := r.System.Plain || r.System.Replicated && r.Survive == 0 && load.Model != history.ModelCommit && !slices.Contains(has, "status")
 	return history.Header{Model: load.Model, Params: load.Params, Run: &history.Run{
 		System: r.System.Name, Runtime: r.Runtime.Name(), Seed: r.Seed, Command: r.Command,
-		Nodes: r.System.Nodes, Coordinators: r.System.Coordinators, Plain: r.System.Plain,
+		Nodes: r.System.Hosts, Coordinators: r.System.Coordinators, Plain: plain,
 		Timeout: r.System.Timeout, MinCommits: minCommits, IssuesIDs: issuesIDs, Spec: r.System.TraceSpec,
 		Abilities: has, Lacks: lacks, Warnings: nearMisses, HasSettings: r.Settings != nil, Plan: plan,
 	}}

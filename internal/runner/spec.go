@@ -53,27 +53,37 @@ type Spec struct {
 // System is what a run needs of a splitvote.System.
 type System struct {
 	Name string
+	// Target has only the nodes that may get faults.
 	nemesis.Target
-	// Plain says that the nodes have no roles in a commit protocol. Target.RMs then lists them all.
-	Plain   bool
-	Ports   []string
-	Servers map[string]Server // by node
+	// Hosts lists all the nodes, Asked those that the client knows, and Homes the RMs. In a system that is Plain, those are all that are Asked.
+	Hosts, Asked, Homes []string
+	// Plain says that the nodes have no roles in a commit protocol.
+	Plain, Replicated bool
+	Ports             []string
+	Servers           map[string]Server // by node
+	// Init returns the commands for a node once the cluster is up.
+	Init func(cluster.Wiring) []agent.Command
 
 	// Connect returns the client. failed ends the run as a failure of the harness.
-	Connect func(addr func(node, port string) string, failed func(error)) (workload.Client, error)
+	Connect func(servers workload.Cluster, failed func(error)) (workload.Client, error)
 	// Inject begins the system's own fault of that name.
 	Inject func(ctx context.Context, name string, host *cluster.Host, client workload.Client) (heal func(context.Context) error, err error)
 
-	Timeout, Patience time.Duration
-	Framing           *rule.Framing
-	TraceSpec         string
+	Timeout, Patience, StartTimeout time.Duration
+	ClockHook                       bool // or else clock faults go through libfaketime
+	Framing                         *rule.Framing
+	TraceSpec                       string
 }
 
 // Server is one node's.
 type Server struct {
-	Source      hosts.Source
-	User, Ready string
-	// Command returns the arguments, or those of the image, and the variables.
-	Command func(cluster.Wiring) (args, env []string)
+	Source            hosts.Source
+	User, Ready       string
+	After, AfterStart []string
+	Once              bool
+	// Command has the arguments, or those of the image, but not the program.
+	Command func(cluster.Wiring) agent.Command
+	Health  func(cluster.Wiring) []string
 	Setup   func(cluster.Wiring) []agent.Command
+	Config  func(cluster.Wiring) []agent.ConfigFile
 }

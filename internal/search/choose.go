@@ -140,12 +140,13 @@ func (h *hunt) chooseRecipe(a *attempt, place turn, random *rand.Rand) (Variant,
 // improvisation scales a run's faults to the system's pace.
 func (h *hunt) improvisation(a *attempt, variant *Variant) nemesis.Improvisation {
 	pace := h.state.pace()
+	spacing := time.Duration(float64(pace.Recovery) * (1 + h.state.slack))
 	i := nemesis.Improvisation{
 		Target: variant.Target, Tactic: a.Tactic, Turn: h.state.Turns[a.Tactic], Survive: variant.Survive, Paths: h.state.Table.paths(),
-		Unit: unitOf(variant, pace), Recovery: pace.Recovery.Round(time.Millisecond), Patience: variant.Patience,
+		Unit: unitOf(variant, pace), Recovery: spacing.Round(time.Millisecond), Patience: variant.Patience,
 	}
 	i.Target.Filesystem = cmp.Or(i.Target.Filesystem, a.Filesystem)
-	i.Length = lengthOf(i.Unit, pace)
+	i.Length = max(lengthOf(i.Unit, pace), 4*i.Recovery)
 	if !variant.Scheduled && (a.Tactic == tactic.Outage || a.Tactic == tactic.Fill) {
 		// No run is to take a large part of the budget, or to go on long after it.
 		wanted := i.Length * 2 / 3 << h.state.Doublings

@@ -175,3 +175,24 @@ func TestWhichInconclusiveRunsAHuntCanMakeUpFor(t *testing.T) {
 		NewWithT(t).Expect(append(result.Warnings, result.Headline())).To(ContainElement(MatchRegexp("^in seed-0.* only 0 committed")), name)
 	}
 }
+
+func TestARunInWhichAnAnomalyMayHideIsKeptAfterManyInconclusiveOnes(t *testing.T) {
+	result, _ := hunting(t, Hunt{Budget: 10 * time.Second}, func(c made, r *rundir.Result) {
+		r.Doubts = []history.Doubt{{Reason: "it was rough", Serious: c.Seed == 9}}
+	})
+	g := NewWithT(t)
+	g.Expect(filepath.Join(result.Dir, "seed-8")).NotTo(BeADirectory())
+	g.Expect(filepath.Join(result.Dir, "seed-9")).To(BeADirectory())
+}
+
+func TestCrashesAreSpacedOutWhileTheyKeepTheSystemFromItsWork(t *testing.T) {
+	faults := func(working bool) (count int) {
+		_, choices := hunting(t, Hunt{Budget: 4 * time.Second}, func(_ made, r *rundir.Result) {
+			if r.Observed.Pace, r.Stats.Faults = (report.Pace{Commit: time.Millisecond, Recovery: time.Second}), 10; !working {
+				r.Doubts = []history.Doubt{{Reason: "it did not get back to work"}}
+			}
+		})
+		return len(choices[3].Plan.Faults)
+	}
+	NewWithT(t).Expect(faults(false)).To(BeNumerically("<", faults(true)*2/3))
+}

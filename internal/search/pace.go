@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/splitvote/splitvote/checker"
 	"github.com/splitvote/splitvote/checker/report"
 	"github.com/splitvote/splitvote/internal/runner"
 )
@@ -43,4 +44,15 @@ func lengthOf(unit time.Duration, pace report.Pace) time.Duration {
 		return 10 * unit
 	}
 	return max(16*unit, 8*pace.Recovery, 2*(pace.Setup+pace.Start)).Round(time.Millisecond)
+}
+
+// adaptSlack spaces the crashes out after a run in which they kept the system from its work. Only the recoveries
+// that came to their end were measured, and a lone server needs time to commit as well.
+func (s *state) adaptSlack(result *checker.Result) {
+	const step, most, fading = 0.75, 3, 0.9
+	if result.Verdict == checker.Inconclusive && 2*result.FaultsOnWorking < result.Stats.Faults {
+		s.slack = min(s.slack+step, most)
+	} else {
+		s.slack *= fading
+	}
 }

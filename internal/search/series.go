@@ -37,11 +37,19 @@ type series struct {
 	began    time.Time
 	sum      checker.Result
 	runs     []report.Run
+	alike    map[runKind]int
 	notes    []note
 }
 
+// runKind is what runs that failed alike have in common. One in which an anomaly may hide is no ordinary inconclusive one.
+type runKind struct {
+	verdict checker.Verdict
+	broken  string
+	serious bool
+}
+
 func newSeries(out, label string, progress io.Writer) (_ *series, err error) {
-	s := &series{progress: cmp.Or(progress, io.Discard), began: time.Now(), sum: checker.Result{Anomalies: []finding.Anomaly{}}}
+	s := &series{progress: cmp.Or(progress, io.Discard), began: time.Now(), alike: map[runKind]int{}, sum: checker.Result{Anomalies: []finding.Anomaly{}}}
 	s.dir, err = rundir.PrepareSeries(out, label, s.progress)
 	return s, err
 }
@@ -90,8 +98,8 @@ func (s *series) record(ctx context.Context, dir, tactic string, stored *rundir.
 		System: result.Run.System, Model: result.Model, Tactic: tactic, Stats: result.Stats, After: time.Since(s.began).Round(time.Millisecond),
 	}
 	entry.Filesystem, entry.Needs = result.Run.Plan.Filesystem, result.NeedsFilesystem()
-	alike := slices.DeleteFunc(slices.Clone(s.runs), func(r report.Run) bool { return r.Verdict != entry.Verdict || r.Kind != entry.Kind })
-	if entry.Verdict != checker.Valid && len(alike) < keptPerKind {
+	kind := runKind{entry.Verdict, entry.Kind, entry.Verdict == checker.Inconclusive && slices.ContainsFunc(result.Doubts, func(d history.Doubt) bool { return d.Serious })}
+	if s.alike[kind]++; entry.Verdict != checker.Valid && s.alike[kind] <= keptPerKind {
 		entry.Report = entry.Name + "/" + rundir.ReportFile
 	} else if err := os.RemoveAll(dir); err != nil {
 		return err

@@ -46,6 +46,9 @@ type state struct {
 	Table   table  `json:"sites"`
 	// Sources has, by seed, the runs that the table refers to.
 	Sources map[uint64]*source `json:"sources"`
+
+	// slack is how many recoveries more than one are left between crashes.
+	slack float64
 }
 
 // source is a run that can be repeated.
@@ -138,6 +141,7 @@ func (s *state) learn(a *attempt) (novel int) {
 	}
 	s.Runs++
 	s.Ended[a.Tactic]++
+	s.adaptSlack(result.Result)
 	score(a.aims, a.Plan, result.Overview.Faults)
 	if result.Observed == nil {
 		return 0

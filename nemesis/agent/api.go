@@ -9,9 +9,12 @@
 package agent
 
 import (
+	"io/fs"
 	"net/netip"
+	"sync"
 	"time"
 
+	"github.com/splitvote/splitvote/internal/container"
 	"github.com/splitvote/splitvote/internal/site"
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
 )
@@ -43,6 +46,9 @@ type Site struct {
 	Launcher, DefaultArgs []string
 	User                  string
 	DataDir               string // if it is not the agent's to choose
+	Image                 Image
+	Health                []string // the image's health check, if that is wanted
+	Names                 []string // at which other hosts reach it, beside its address
 
 	// These have an entry for each of the server's ports.
 	Listen      []string // where the server listens
@@ -52,19 +58,37 @@ type Site struct {
 	Front       []string // where the harness reaches that, unless it is the address that the relay got
 }
 
+// Image is what an agent must know of its container to run the server as the engine would.
+type Image struct {
+	SetsHome bool
+	// LocalClients has what does not come from a peer seem to come from loopback.
+	LocalClients bool
+	StopSignal   string
+	// Private lists the copied files that not everyone may read. The server's user gets them.
+	Private []string
+	// Volumes has the paths of several disks under test, each of which is a directory in the data directory.
+	Volumes []string
+}
+
+// SpareLibraries holds libraries under their own paths. An agent links to those that its image lacks.
+const SpareLibraries = "/splitvote/spare"
+
 // Setup prepares a host for its server.
 type Setup struct {
-	Name    string
-	Seed    uint64
-	Peers   map[string]netip.Addr // if set, partitions between nodes use the firewall
-	Routes  []Route
-	Framing *rule.Framing
-	Disk    bool   // serve the data directory through FUSE
-	Ext4    bool   // the disk loses only what ext4 can
-	KeepOld bool   // the disk keeps earlier states of its files
-	Observe bool   // count the server's sites
-	DataDir string // the default is in the agent's directory
-	User    string // whom an agent that is root runs commands as: a name or a uid, and perhaps ":" and a group
+	Name   string
+	Seed   uint64
+	Peers  map[string]netip.Addr // if set, partitions between nodes use the firewall
+	Routes []Route
+	// Intercepted lists the known ports of the peers to which the firewall sends all connections through the relay. They have no Listen.
+	Intercepted []Route
+	Image       Image
+	Framing     *rule.Framing
+	Disk        bool   // serve the data directory through FUSE
+	Ext4        bool   // the disk loses only what ext4 can
+	KeepOld     bool   // the disk keeps earlier states of its files
+	Observe     bool   // count the server's sites
+	DataDir     string // the default is in the agent's directory
+	User        string // whom an agent that is root runs commands as: a name or a uid, and perhaps ":" and a group
 }
 
 // Route is a way through the relay.
@@ -75,17 +99,39 @@ type Route struct {
 
 // Prepared is the answer to Setup.
 type Prepared struct {
-	DataDir string
-	Routes  []string // the address of each route
+	DataDir, ConfigDir string
+	Routes             []string // the address of each route
 }
 
 // Command starts the server.
 type Command struct {
 	Args      []string
 	Env       []string
+	Dir       string // the default is the agent's own
 	ClockHook bool
-	Restart   bool   // the server has run on this host before
-	Stdin     string // of a command that is executed, and not served
+	FakeTime  bool          // its clock is moved through libfaketime
+	Limit     time.Duration // of a command that is executed; the default is two minutes
+	Restart   bool          // the server has run on this host before
+	Stdin     string        // of a command that is executed, and not served
+}
+
+// Furnishing is what is put on a host, durably, before its server first starts.
+type Furnishing struct {
+	// Volumes fills the disks under test with what the image has at their paths.
+	Volumes bool
+	Files   []ConfigFile
+}
+
+// ConfigFile is a file to write. A relative path is in the data directory.
+type ConfigFile struct {
+	Path, Text string
+	Mode       fs.FileMode
+}
+
+// Change says that a node's server has just ended, or has come up.
+type Change struct {
+	Node string
+	Down bool
 }
 
 // Output is one of: a piece of what the server printed, in whole lines; its end; an assertion of its own; or its sites so far.
@@ -152,6 +198,8 @@ type Order struct {
 	Disk    bool // the agents will mount FUSE
 	// Packages, if set, has one for each node, and stands in for Program.
 	Packages []Package
+	// Built, if set, is where a runtime remembers from one order to the next what it has built.
+	Built *sync.Map
 }
 
 // Package says what a host needs to run its server.
@@ -164,6 +212,7 @@ type Package struct {
 	Entrypoint        string // in that image, where there is no Program; the default is the image's own
 	Ports             []int  // for each port, its number, or 0 if the runtime may choose
 	DataDir           string
+	Container         container.Options
 }
 
 // Package returns that of the node with an index.

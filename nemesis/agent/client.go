@@ -95,8 +95,17 @@ func (c *Client) UseTemplate(key string) (used bool, err error) {
 
 // Execute runs a command to its end, and returns what it printed.
 func (c *Client) Execute(cmd Command) (string, error) {
-	return call[string](c, "Execute", cmd, executeTimeout)
+	return call[string](c, "Execute", cmd, max(cmd.Limit, executeTimeout))
 }
+
+// Furnish writes to the host. The server must not be running.
+func (c *Client) Furnish(f Furnishing) error {
+	_, err := call[None](c, "Furnish", f, executeTimeout)
+	return err
+}
+
+// Changed has the relay refuse connections to a node, or take them again, without waiting to find out.
+func (c *Client) Changed(change Change) error { return order(c, "Changed", change) }
 
 // Kill sends SIGKILL, and returns once the server is gone.
 func (c *Client) Kill() (wasAlive bool, err error) { return call[bool](c, "Kill", None{}, 0) }

@@ -1,13 +1,14 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
-	"os/user"
-	"strconv"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -20,57 +21,75 @@ const (
 	executeOutput  = 64 << 10
 )
 
-// credentialOf returns nil where there is no one to change to, or no right to change.
-func credentialOf(spec string) (*syscall.Credential, error) {
-	if spec == "" || os.Geteuid() != 0 {
-		return nil, nil
-	}
-	name, group, _ := strings.Cut(spec, ":")
-	known, err := user.Lookup(name)
-	if err != nil {
-		known, err = user.LookupId(name)
-	}
-	if err != nil {
-		known = &user.User{Uid: name, Gid: "0"} // as Docker takes a number that is in no file
-	}
-	if named, err := user.LookupGroup(group); err == nil {
-		known.Gid = named.Gid
-	} else if group != "" {
-		known.Gid = group
-	}
-	uid, uidErr := strconv.ParseUint(known.Uid, 10, 32)
-	gid, gidErr := strconv.ParseUint(known.Gid, 10, 32)
-	if uidErr != nil || gidErr != nil {
-		return nil, fmt.Errorf("the host has no user %q", spec)
-	}
-	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, nil
-}
+// inContainer reports whether the agent has a container to itself.
+func inContainer() bool { return os.Getpid() == 1 }
 
 // command is run as the server's user, in a process group of its own.
-func (h *host) command(ctx context.Context, c Command) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, c.Args[0], c.Args[1:]...)
-	cmd.Env, cmd.SysProcAttr = append(os.Environ(), c.Env...), childAttributes()
-	cmd.SysProcAttr.Credential = h.user
-	if c.ClockHook {
-		cmd.Env = append(cmd.Env, clock.Variable+"="+h.skew.path)
+func (h *host) command(ctx context.Context, c Command) (*exec.Cmd, error) {
+	env := os.Environ()
+	if h.user.home != "" && !h.setup.Image.SetsHome {
+		env = append(env, "HOME="+h.user.home)
 	}
-	return cmd
+	if env = append(env, c.Env...); c.ClockHook {
+		env = append(env, clock.Variable+"="+h.skew.path)
+	}
+	if err := h.bindVolumes(); err != nil {
+		return nil, err
+	}
+	if c.Dir != "" && inContainer() {
+		if err := os.MkdirAll(c.Dir, 0o755); err != nil {
+			return nil, err
+		}
+	}
+	cmd := exec.CommandContext(ctx, findProgram(c), c.Args[1:]...)
+	cmd.Args[0], cmd.Env, cmd.Dir, cmd.SysProcAttr = c.Args[0], env, c.Dir, childAttributes()
+	cmd.SysProcAttr.Credential = h.user.Credential
+	if c.FakeTime {
+		more, err := h.skew.fakeTime(cmd.Path)
+		if err != nil {
+			return nil, fmt.Errorf("clock faults cannot be injected here: %w", err)
+		}
+		cmd.Env = append(cmd.Env, more...)
+	}
+	return cmd, nil
 }
 
-// execute holds the server's life still: in a container, a signal for the server reaches every process.
+// findProgram looks in the command's own PATH, if it sets one.
+func findProgram(c Command) string {
+	for _, variable := range slices.Backward(c.Env) {
+		if path, is := strings.CutPrefix(variable, "PATH="); is && !strings.Contains(c.Args[0], "/") {
+			for _, dir := range filepath.SplitList(path) {
+				if found, err := exec.LookPath(filepath.Join(dir, c.Args[0])); err == nil {
+					return found
+				}
+			}
+			break
+		}
+	}
+	return c.Args[0]
+}
+
+// execute holds the server's life still: a signal for the server reaches every process on its host.
 func (h *host) execute(c Command) (string, error) {
 	if len(c.Args) == 0 {
 		return "", errors.New("the command is empty")
 	}
 	h.life.Lock()
 	defer h.life.Unlock()
-	ctx, cancel := context.WithTimeout(h.ctx, executeTimeout)
+	ctx, cancel := context.WithTimeout(h.ctx, cmp.Or(c.Limit, executeTimeout))
 	defer cancel()
 	var output tail
-	cmd := h.command(ctx, c)
+	cmd, err := h.command(ctx, c)
+	if err != nil {
+		return "", err
+	}
 	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = strings.NewReader(c.Stdin), &output, &output, pipeGrace
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	if err := cmd.Run(); err != nil {
+	if err = children.start(cmd); err == nil {
+		err = cmd.Wait()
+		children.forget(cmd.Process.Pid)
+	}
+	if err != nil {
 		return "", fmt.Errorf("%s: %w\n%s", c.Args[0], errors.Join(err, ctx.Err()), output)
 	}
 	return string(output), nil

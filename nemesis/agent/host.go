@@ -27,6 +27,8 @@ const (
 	clockFile      = "clock"
 	assertionsFile = "assertions"
 	templateDir    = "template"
+	configDir      = "config"
+	seedDir        = "seed"
 )
 
 // host is everything that one agent looks after.
@@ -39,7 +41,8 @@ type host struct {
 	relay    *relay.Relay
 	disk     *disk.Disk // nil unless asked for
 	prober   *prober
-	user     *syscall.Credential // nil is the agent's own
+	user     account
+	bound    []string // the volumes that are mounted
 
 	life    sync.Mutex // one change to the server at a time
 	process atomic.Pointer[process]
@@ -51,7 +54,7 @@ type host struct {
 }
 
 func newHost(ctx context.Context, dir string) *host {
-	h := &host{ctx: ctx, dir: dir, output: newOutput(ctx), skew: skew{path: filepath.Join(dir, clockFile)}}
+	h := &host{ctx: ctx, dir: dir, output: newOutput(ctx), skew: skew{ctx: ctx, path: filepath.Join(dir, clockFile)}}
 	h.observer.freeze = func() { h.process.Load().signal(syscall.SIGSTOP) }
 	h.observer.thaw = func(died bool) {
 		h.relay.OpenGate(died)
@@ -66,33 +69,21 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 	h.life.Lock()
 	defer h.life.Unlock()
 	setup.DataDir = cmp.Or(setup.DataDir, filepath.Join(h.dir, dataDir))
-	h.setup, prepared.DataDir = setup, setup.DataDir
-	if h.user, err = credentialOf(setup.User); err != nil {
+	h.setup, prepared.DataDir, prepared.ConfigDir = setup, setup.DataDir, filepath.Join(h.dir, configDir)
+	if h.user, err = accountOf(setup.User); err != nil {
 		return prepared, err
 	}
-	if err := errors.Join(os.MkdirAll(h.dir, 0o711), os.MkdirAll(filepath.Dir(prepared.DataDir), 0o755), os.MkdirAll(prepared.DataDir, 0o700)); err != nil {
+	if err := errors.Join(os.MkdirAll(h.dir, 0o711), os.MkdirAll(filepath.Dir(prepared.DataDir), 0o755), os.MkdirAll(prepared.DataDir, 0o700),
+		h.makeDir(prepared.ConfigDir), h.prepareImage()); err != nil {
 		return prepared, err
 	}
 	h.observer.prepare(setup.Observe, setup.Framing)
-	h.relay = relay.New(h.ctx, setup.Name, setup.Framing, setup.Seed, h.observer.sending)
-	for _, route := range setup.Routes {
-		addr, err := h.relay.Route(route.Link, route.Listen, route.Target)
-		if err != nil {
-			return prepared, err
-		}
-		prepared.Routes = append(prepared.Routes, addr)
-	}
-	if len(setup.Peers) > 0 {
-		if h.firewall, err = firewall.Open(); err != nil {
-			return prepared, err
-		}
-		if h.prober, err = newProber(setup.Peers); err != nil {
-			return prepared, err
-		}
+	if prepared.Routes, err = h.prepareLinks(); err != nil {
+		return prepared, err
 	}
 	if setup.Disk {
 		h.disk, err = disk.Mount(filepath.Join(h.dir, storeDir), prepared.DataDir, disk.Options{
-			Ext4: setup.Ext4, KeepOld: setup.KeepOld, Watching: h.observer.watching, Event: h.observer.onDisk,
+			Ext4: setup.Ext4, KeepOld: setup.KeepOld, Watching: h.observer.watching, Event: h.observer.onDisk, Unmounting: h.unbindVolumes,
 			Failing: func() {
 				if p := h.process.Load(); p != nil {
 					p.provoked.Store(true)
@@ -100,8 +91,8 @@ func (h *host) prepare(setup Setup) (prepared Prepared, err error) {
 			},
 		})
 	}
-	if err == nil && h.user != nil {
-		err = os.Chown(prepared.DataDir, int(h.user.Uid), int(h.user.Gid))
+	if err == nil {
+		err = h.user.give(prepared.DataDir)
 	}
 	return prepared, err
 }
@@ -127,13 +118,17 @@ func (h *host) start(cmd Command) (started bool, err error) {
 			return false, err
 		}
 	}
-	assertions, err := newAssertionFile(filepath.Join(h.dir, assertionsFile), h.user)
+	assertions, err := newAssertionFile(filepath.Join(h.dir, assertionsFile), h.user.Credential)
 	if err != nil {
 		return false, err
 	}
 	cmd.Env = append([]string{assertionsVariable + "=" + assertions.file.Name()}, cmd.Env...)
+	server, err := h.command(context.Background(), cmd)
+	if err != nil {
+		return false, errors.Join(err, assertions.file.Close())
+	}
 	h.observer.started(cmd.Restart)
-	p, err := startProcess(h.command(context.Background(), cmd), h.disk != nil && h.disk.Damaged(), h.output, &h.observer, assertions)
+	p, err := startProcess(server, h.disk != nil && h.disk.Damaged(), cmd.FakeTime, h.output, &h.observer, assertions)
 	if err != nil {
 		return false, errors.Join(err, assertions.file.Close())
 	}
@@ -187,7 +182,7 @@ func (h *host) stop(grace time.Duration) (wasAlive bool, err error) {
 	}
 	p.expected.Store(true)
 	h.observer.enter(site.Stopping)
-	_ = syscall.Kill(p.pid, syscall.SIGTERM) // to the server alone: its children are its own business
+	_ = syscall.Kill(p.pid, signalNamed(h.setup.Image.StopSignal)) // to the server alone: its children are its own business
 	h.observer.signalled(false)
 	p.signal(syscall.SIGCONT)
 	for began := time.Now(); p.awaitGone(5*time.Millisecond) != nil && time.Since(began) < grace; {

@@ -49,6 +49,7 @@ func run() error {
 		return err
 	}
 	runtime.GOMAXPROCS(1) // the agent only waits for I/O, and spare threads would spin on the servers' cores
+	children.adoptOrphans()
 	// An agent ends with its harness, and leaves it to that whether a hang-up matters.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
@@ -72,7 +73,7 @@ func run() error {
 		if again, err := serve(ctx, conn, dir); err != nil || !again {
 			return err
 		}
-		for _, leftover := range []string{dataDir, storeDir, clockFile, clockFile + clock.SeenSuffix} {
+		for _, leftover := range []string{dataDir, storeDir, configDir, clockFile, clockFile + clock.SeenSuffix} {
 			if err := os.RemoveAll(filepath.Join(dir, leftover)); err != nil {
 				return err
 			}

@@ -8,7 +8,8 @@ import (
 	"time"
 )
 
-const probePort = 7999
+// probePort is one that no well-known server uses.
+const probePort = 31989
 
 // Probe is one round of checking which packets get through the firewalls. Every
 // agent sends, and then every agent collects.

@@ -1,13 +1,20 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"strconv"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/splitvote/splitvote/internal/faketime"
 )
 
 const (
@@ -27,7 +34,7 @@ type process struct {
 	gone     chan struct{} // dead, and its output is in
 }
 
-func startProcess(cmd *exec.Cmd, provoked bool, out *output, observer *observer, assertions *assertionFile) (*process, error) {
+func startProcess(cmd *exec.Cmd, provoked, fakesTime bool, out *output, observer *observer, assertions *assertionFile) (*process, error) {
 	stdout, stdoutEnd, err := quietPipe()
 	if err != nil {
 		return nil, err
@@ -43,7 +50,7 @@ func startProcess(cmd *exec.Cmd, provoked bool, out *output, observer *observer,
 		_ = errors.Join(stdoutEnd.Chown(int(user.Uid), int(user.Gid)), stderrEnd.Chown(int(user.Uid), int(user.Gid)))
 	}
 	cmd.Stdout, cmd.Stderr = stdoutEnd, stderrEnd
-	if err := cmd.Start(); err != nil {
+	if err := children.start(cmd); err != nil {
 		return nil, errors.Join(fmt.Errorf("start the server: %w", err), stdout.Close(), stderr.Close())
 	}
 	p := &process{pid: cmd.Process.Pid, dead: make(chan struct{}), gone: make(chan struct{})}
@@ -64,14 +71,18 @@ func startProcess(cmd *exec.Cmd, provoked bool, out *output, observer *observer,
 		status := p.await()
 		expected := p.expected.Load()
 		p.signal(syscall.SIGKILL) // its children
+		children.forget(p.pid)
 		close(p.dead)
+		children.endOrphans()
 		for range cap(copied) {
 			select {
 			case <-copied:
 			case <-time.After(pipeGrace):
 			}
 		}
-		reapOrphans()
+		if fakesTime {
+			faketime.CleanUp(p.pid)
+		}
 		_ = cmd.Process.Release()
 		if !expected {
 			out.put(Output{Exit: &Exit{Status: status, Provoked: p.provoked.Load()}})
@@ -114,14 +125,6 @@ func (p *process) await() string {
 	}
 }
 
-func reapOrphans() {
-	for os.Getpid() == 1 {
-		if _, err := syscall.Wait4(-1, nil, 0, nil); err != nil && !errors.Is(err, syscall.EINTR) {
-			return
-		}
-	}
-}
-
 func (p *process) alive() bool {
 	if p == nil {
 		return false
@@ -134,16 +137,10 @@ func (p *process) alive() bool {
 	}
 }
 
-// signal reaches the server and its children. In a container those are all the
-// other processes, whatever groups they have made.
+// signal reaches the server and all that it has started.
 func (p *process) signal(sig syscall.Signal) {
-	if !p.alive() {
-		return
-	}
-	if os.Getpid() == 1 {
-		_ = syscall.Kill(-1, sig)
-	} else {
-		_ = syscall.Kill(-p.pid, sig)
+	if p.alive() {
+		children.signal(p.pid, sig)
 	}
 }
 
@@ -174,4 +171,10 @@ func (p *process) awaitStopped(stopped bool) (bool, error) {
 		}
 	}
 	return false, nil
+}
+
+// signalNamed takes a name, with SIG or without, or a number. The default is SIGTERM.
+func signalNamed(name string) syscall.Signal {
+	number, _ := strconv.Atoi(name)
+	return cmp.Or(syscall.Signal(number), unix.SignalNum("SIG"+strings.TrimPrefix(strings.ToUpper(name), "SIG")), syscall.SIGTERM)
 }

@@ -36,6 +36,13 @@ func (s *service) Execute(cmd Command, output *string) (err error) {
 	return err
 }
 
+func (s *service) Furnish(f Furnishing, _ *None) error { return s.h.furnish(f) }
+
+func (s *service) Changed(c Change, _ *None) error {
+	s.h.relay.Recheck(c.Node, c.Down)
+	return nil
+}
+
 func (s *service) Kill(_ None, wasAlive *bool) (err error) {
 	*wasAlive, err = s.h.kill()
 	return err

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -39,7 +40,9 @@ type Wiring struct {
 	Program string
 	// Launcher is Program, or what else comes before the server's arguments. DefaultArgs are its image's.
 	Launcher, DefaultArgs []string
-	DataDir               string
+	DataDir, ConfigDir    string
+	Nodes                 []string // all of the cluster's, in their order
+	Health                []string // its image's check
 	Listen                []string
 	Peers                 map[string][]string // as this server reaches them, itself included
 }
@@ -107,6 +110,9 @@ func (c *Cluster) Named(names ...string) []*Host {
 // Firewalled reports whether partitions between nodes are made by firewalls.
 func (c *Cluster) Firewalled() bool { return c.Hosts[0].site.IP.IsValid() }
 
+// Relayed reports whether any connections go through the relays.
+func (c *Cluster) Relayed() bool { return c.cfg.Relay || c.cfg.Front }
+
 // Stop kills the servers, and returns once all that they printed is in.
 func (c *Cluster) Stop() error { return Each(c.Hosts, func(h *Host) error { return h.Agent().Park() }) }
 
@@ -125,6 +131,7 @@ func (c *Cluster) Close() {
 func (c *Cluster) setupFor(h *Host) agent.Setup {
 	setup := agent.Setup{Name: h.Name, Seed: c.cfg.Seed + uint64(h.Index), Framing: c.cfg.Framing, Disk: c.cfg.Disk, Ext4: c.cfg.Ext4, KeepOld: c.cfg.KeepOld, Observe: c.cfg.Observe}
 	setup.DataDir, setup.User = h.site.DataDir, cmp.Or(c.cfg.Users[h.Name], h.site.User)
+	setup.Image = h.site.Image
 	if c.Firewalled() {
 		setup.Peers = map[string]netip.Addr{}
 		for _, peer := range c.Hosts {
@@ -133,12 +140,20 @@ func (c *Cluster) setupFor(h *Host) agent.Setup {
 	}
 	for port := 0; c.cfg.Front && port < c.cfg.Ports; port++ {
 		link := rule.Link{From: rule.Clients, To: h.Name}
-		setup.Routes = append(setup.Routes, agent.Route{Link: link, Listen: h.site.FrontListen[port], Target: h.site.Peer[port]})
+		target := h.site.Peer[port]
+		if h.site.Image.LocalClients {
+			target = "127.0.0.1" + target[strings.LastIndex(target, ":"):]
+		}
+		setup.Routes = append(setup.Routes, agent.Route{Link: link, Listen: h.site.FrontListen[port], Target: target})
 	}
 	for _, peer := range c.Hosts {
 		for port := 0; c.cfg.Relay && peer != h && port < c.cfg.Ports; port++ {
 			link := rule.Link{From: h.Name, To: peer.Name}
-			setup.Routes = append(setup.Routes, agent.Route{Link: link, Listen: "127.0.0.1:0", Target: peer.site.Peer[port]})
+			if c.Firewalled() { // the servers then keep their own addresses
+				setup.Intercepted = append(setup.Intercepted, agent.Route{Link: link, Target: peer.site.Peer[port]})
+			} else {
+				setup.Routes = append(setup.Routes, agent.Route{Link: link, Listen: "127.0.0.1:0", Target: peer.site.Peer[port]})
+			}
 		}
 	}
 	return setup
@@ -150,6 +165,7 @@ func (c *Cluster) wire(h *Host, setup agent.Setup, prepared agent.Prepared) (w W
 		return w, nil, errors.New("the agent did not open every route")
 	}
 	w = Wiring{Name: h.Name, Program: h.site.Program, DataDir: prepared.DataDir, Listen: h.site.Listen, Peers: map[string][]string{}}
+	w.ConfigDir, w.Nodes, w.Health = prepared.ConfigDir, c.cfg.Nodes, h.site.Health
 	if w.Launcher, w.DefaultArgs = h.site.Launcher, h.site.DefaultArgs; w.Launcher == nil {
 		w.Launcher = []string{w.Program}
 	}

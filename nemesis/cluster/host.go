@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"fmt"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -100,13 +101,39 @@ func (h *Host) Agent() *agent.Client { return h.current().agent }
 // ClientAddrs returns where clients reach each of the server's ports. They never change.
 func (h *Host) ClientAddrs() []string { return h.current().clients }
 
+// OwnAddrs returns, for each of the server's ports, every address by which some server knows it. Its own comes first.
+func (h *Host) OwnAddrs() [][]string {
+	addrs := make([][]string, len(h.site.Peer))
+	for i, own := range h.site.Peer {
+		addrs[i] = []string{own}
+		_, port, _ := net.SplitHostPort(own)
+		for _, name := range h.site.Names {
+			addrs[i] = append(addrs[i], net.JoinHostPort(name, port))
+		}
+		for _, peer := range h.cluster.Hosts {
+			if seen := peer.Wiring().Peers[h.Name][i]; seen != own {
+				addrs[i] = append(addrs[i], seen)
+			}
+		}
+	}
+	return addrs
+}
+
 // Wiring returns what the host's server was told.
 func (h *Host) Wiring() Wiring { return h.current().wiring }
 
 // Execute runs a command on the host, in the server's environment, and returns what it printed.
 func (h *Host) Execute(args []string, stdin string) (string, error) {
+	return h.Run(agent.Command{Args: append([]string{}, args...), Stdin: stdin})
+}
+
+// Run is Execute for a command that may have a limit. One without arguments is the server's own.
+func (h *Host) Run(c agent.Command) (string, error) {
 	s := h.current()
-	return s.agent.Execute(agent.Command{Args: args, Env: s.command.Env, Stdin: stdin})
+	if c.Env, c.Dir = s.command.Env, s.command.Dir; c.Args == nil {
+		c.Args = s.command.Args
+	}
+	return s.agent.Execute(c)
 }
 
 // StartServer starts or resumes the server, and reports whether it is a new process.

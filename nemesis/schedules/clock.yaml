@@ -1,4 +1,4 @@
-# Clocks that are wrong, jump or run at the wrong speed. The system must take the clock hook.
+# Clocks that are wrong, jump or run at the wrong speed. The servers must take the clock hook, or link libc.
 version: 1
 steps:
   - random:

@@ -5,20 +5,20 @@ steps:
       - random: # the network
           every: 400ms..1s
           faults:
-            - {fault: partition}
-            - {fault: partition, nodes: leader, weight: 2}
-            - {fault: partition, reset: true}
-            - {fault: partition, shape: majority}
-            - {fault: partition, shape: halves, nodes: leader}
+            - {fault: partition, optional: true}
+            - {fault: partition, nodes: leader, weight: 2, optional: true}
+            - {fault: partition, reset: true, optional: true}
+            - {fault: partition, shape: majority, optional: true}
+            - {fault: partition, shape: halves, nodes: leader, optional: true}
             - {fault: partition, shape: bridge, optional: true}
             - {fault: partition, shape: ring, optional: true}
-            - {fault: partition, shape: one-way, nodes: leader}
-            - {fault: partition, shape: one-way, direction: in}
-            - {fault: partition, flap: 100ms..300ms}
+            - {fault: partition, shape: one-way, nodes: leader, optional: true}
+            - {fault: partition, shape: one-way, direction: in, optional: true}
+            - {fault: partition, flap: 100ms..300ms, optional: true}
             - {fault: partition, shape: clients}
-            - {fault: delay, delay: 20ms..400ms, jitter: 20ms, weight: 2}
-            - {fault: loss, chance: 0.1}
-            - {fault: bandwidth, bandwidth: 10kB/s}
+            - {fault: delay, delay: 20ms..400ms, jitter: 20ms, weight: 2, optional: true}
+            - {fault: loss, chance: 0.1, optional: true}
+            - {fault: bandwidth, bandwidth: 10kB/s, optional: true}
       - random: # single messages
           every: 500ms..1.5s
           faults:

@@ -6,6 +6,6 @@ steps:
       faults:
         - {fault: kill, for: 50ms..600ms, weight: 4}
         - {fault: kill, nodes: leader, for: 50ms..600ms, weight: 3}
-        - {fault: kill, count: 2, for: 50ms..400ms}
+        - {fault: kill, count: 2, for: 50ms..400ms, optional: true}
         - {fault: kill, nodes: all, for: 50ms..200ms}
         - {fault: crash-loop, for: 500ms..1s}

@@ -2,34 +2,25 @@ package sqlrm
 
 import (
 	"context"
-	"database/sql"
-	"database/sql/driver"
 	"fmt"
 
+	core "github.com/splitvote/splitvote/internal/sqlrm"
 	"github.com/splitvote/splitvote/workload"
 )
 
 // Branch is one transaction's work on one server, on a connection of its own.
 type Branch struct {
-	rm       *RM
-	conn     *sql.Conn
-	txn      string
-	prepared bool
-	inDoubt  bool // Prepare got no clear answer
+	branch *core.Branch
+	rm     *RM
 }
 
 // Begin starts a branch. End must follow, unless this fails.
 func (rm *RM) Begin(ctx context.Context, txn string) (*Branch, error) {
-	conn, err := rm.Conn(ctx)
+	branch, err := rm.core.Begin(ctx, txn)
 	if err != nil {
 		return nil, err
 	}
-	b := &Branch{rm: rm, conn: conn, txn: txn}
-	if err := execute(ctx, conn, rm.begin+"; INSERT INTO branches VALUES (@)", txn); err != nil {
-		b.release(err)
-		return nil, err
-	}
-	return b, nil
+	return &Branch{branch, rm}, nil
 }
 
 // Do takes a step on a key that holds one number, and returns what a read saw.
@@ -39,9 +30,9 @@ func (b *Branch) Do(ctx context.Context, step workload.Step, lockReads bool) (va
 	case workload.StepRead:
 		statement = fmt.Sprintf("SELECT v FROM data WHERE k = %d", step.Key)
 		if lockReads {
-			statement += b.rm.shareLock
+			statement += b.rm.core.ShareLock
 		}
-		err = b.conn.QueryRowContext(ctx, statement).Scan(&value)
+		err = b.branch.Conn.QueryRowContext(ctx, statement).Scan(&value)
 	case workload.StepAdd:
 		err = b.update(ctx, fmt.Sprintf("UPDATE data SET v = v + %d WHERE k = %d AND v + %[1]d >= %[3]d", step.Value, step.Key, step.Bound))
 	default:
@@ -54,7 +45,7 @@ func (b *Branch) Do(ctx context.Context, step workload.Step, lockReads bool) (va
 }
 
 func (b *Branch) update(ctx context.Context, statement string) error {
-	result, err := b.conn.ExecContext(ctx, statement)
+	result, err := b.branch.Conn.ExecContext(ctx, statement)
 	if err != nil {
 		return err
 	}
@@ -66,28 +57,7 @@ func (b *Branch) update(ctx context.Context, statement string) error {
 }
 
 // Prepare returns nil for a vote of yes.
-func (b *Branch) Prepare(ctx context.Context) error {
-	err := execute(ctx, b.conn, b.rm.prepare, b.txn)
-	b.prepared, b.inDoubt = err == nil, err != nil
-	return err
-}
+func (b *Branch) Prepare(ctx context.Context) error { return b.branch.Prepare(ctx) }
 
 // End tries once to carry the outcome out. What stays prepared is for Finish.
-func (b *Branch) End(ctx context.Context, commit bool) {
-	switch {
-	case b.prepared:
-		b.release(b.rm.finish(ctx, b.conn, b.txn, commit))
-	case b.inDoubt:
-		b.release(driver.ErrBadConn)
-	default:
-		b.release(execute(ctx, b.conn, b.rm.abandon, b.txn))
-	}
-}
-
-// release hangs up after an error, which makes the server let go of the branch.
-func (b *Branch) release(err error) {
-	if err != nil {
-		_ = b.conn.Raw(func(any) error { return driver.ErrBadConn })
-	}
-	_ = b.conn.Close() // it only goes back to the pool
-}
+func (b *Branch) End(ctx context.Context, commit bool) { b.branch.End(ctx, commit) }

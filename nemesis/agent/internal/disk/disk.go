@@ -27,6 +27,8 @@ type Options struct {
 	Event func(Event) bool
 	// Failing is called before the server is shown an injected error.
 	Failing func()
+	// Unmounting is called before the disk is unmounted, which it also is to change it.
+	Unmounting func() error
 
 	clock func() time.Time
 }
@@ -93,6 +95,11 @@ func (d *Disk) mount() (err error) {
 
 // Unmount ends the file system. Nothing may have files open in it.
 func (d *Disk) Unmount() error {
+	if d.opts.Unmounting != nil {
+		if err := d.opts.Unmounting(); err != nil {
+			return err
+		}
+	}
 	if err := d.server.Unmount(); err != nil {
 		return err
 	}

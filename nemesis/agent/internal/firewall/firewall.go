@@ -1,4 +1,5 @@
-// Package firewall drops packets as they enter the agent's own container.
+// Package firewall is the packet filter of the agent's own container. It makes partitions,
+// keeps the server from reaching anything but its peers, and sends its connections through the relay.
 package firewall
 
 import "net/netip"

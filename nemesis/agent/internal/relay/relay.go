@@ -5,10 +5,12 @@ package relay
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"net"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/splitvote/splitvote/nemesis/agent/rule"
@@ -33,7 +35,8 @@ type Relay struct {
 	changed  chan struct{} // closed when the rules or the gate change
 	hits     rule.Hits
 	random   *rand.Rand
-	lanes    []*lane
+	rules    []rule.Rule
+	routes   []*route
 	gateShut bool
 	pipes    map[*pipe]struct{}
 }
@@ -46,36 +49,31 @@ func New(ctx context.Context, self string, framing *rule.Framing, seed uint64, s
 	}
 }
 
-// Route listens on listen and forwards to target. link says who dials whom.
-func (r *Relay) Route(link rule.Link, listen, target string) (addr string, err error) {
-	listener, err := net.Listen("tcp", listen)
-	if err != nil {
-		return "", err
-	}
-	context.AfterFunc(r.ctx, func() { _ = listener.Close() })
-	forward, back := &lane{link: link}, &lane{link: rule.Link{From: link.To, To: link.From}, replies: true}
-	r.mu.Lock()
-	r.lanes = append(r.lanes, forward, back)
-	r.mu.Unlock()
-	go func() {
-		for r.ctx.Err() == nil {
-			conn, err := listener.Accept()
-			if err != nil {
-				time.Sleep(10 * time.Millisecond)
-				continue
-			}
-			select {
-			case r.slots <- struct{}{}:
-				go func() {
-					r.join(conn.(*net.TCPConn), target, forward, back)
-					<-r.slots
-				}()
-			default:
-				abort(conn.(*net.TCPConn))
-			}
+// accept hands each connection to the route that it is for, until the listener is closed.
+func (r *Relay) accept(listener net.Listener, routeOf func(*net.TCPConn) *route) {
+	for {
+		conn, err := listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			time.Sleep(10 * time.Millisecond)
+			continue
 		}
-	}()
-	return listener.Addr().String(), nil
+		caller := conn.(*net.TCPConn)
+		select {
+		case r.slots <- struct{}{}:
+			go func() {
+				if to := routeOf(caller); to != nil {
+					r.join(caller, to)
+				} else {
+					abort(caller)
+				}
+				<-r.slots
+			}()
+		default:
+			abort(caller)
+		}
+	}
 }
 
 func abort(conn *net.TCPConn) {
@@ -83,18 +81,21 @@ func abort(conn *net.TCPConn) {
 	_ = conn.Close()
 }
 
-func (r *Relay) join(caller *net.TCPConn, target string, forward, back *lane) {
+func (r *Relay) join(caller *net.TCPConn, to *route) {
 	ctx, sever := context.WithCancel(r.ctx)
 	defer sever()
-	out, in := r.newPipe(ctx, sever, forward), r.newPipe(ctx, sever, back)
+	out, in := r.newPipe(ctx, sever, to.forward), r.newPipe(ctx, sever, to.back)
 	out.twin, in.twin = in, out
 	defer r.retire(out, in)
 	if !out.awaitPassage(unit{exempt: true}) || ctx.Err() != nil {
 		abort(caller)
 		return
 	}
-	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", target)
+	conn, err := to.dial(ctx, dialTimeout)
 	if err != nil {
+		if errors.Is(err, syscall.ECONNREFUSED) {
+			to.check(true)
+		}
 		abort(caller)
 		return
 	}
@@ -117,21 +118,28 @@ func (r *Relay) Apply(rules []rule.Rule) rule.Hits {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	hits := r.hits
-	r.hits = rule.Hits{}
-	for _, l := range r.lanes {
-		l.rules = nil
-		for i := range rules {
-			if rules[i].Covers(l.link) {
-				l.rules = append(l.rules, &rules[i])
-			}
-		}
-		l.releaseHeld()
+	r.hits, r.rules = rule.Hits{}, rules
+	for _, route := range r.routes {
+		r.govern(route)
 	}
 	for p := range r.pipes {
 		r.resetIfTold(p)
 	}
 	r.announce()
 	return hits
+}
+
+// govern gives a route the rules that cover it.
+func (r *Relay) govern(to *route) {
+	for _, l := range []*lane{to.forward, to.back} {
+		l.rules = nil
+		for i := range r.rules {
+			if r.rules[i].Covers(l.link) {
+				l.rules = append(l.rules, &r.rules[i])
+			}
+		}
+		l.releaseHeld()
+	}
 }
 
 func (r *Relay) resetIfTold(p *pipe) {

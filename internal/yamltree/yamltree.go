@@ -54,6 +54,16 @@ type Field struct {
 	Value *Value
 }
 
+// Get returns the entry of a Map with that key. Its Value is nil if there is none.
+func (v *Value) Get(key string) Field {
+	for i := 0; v != nil && i < len(v.Fields); i++ {
+		if v.Fields[i].Key == key {
+			return v.Fields[i]
+		}
+	}
+	return Field{}
+}
+
 // Error is a fault at a line, or in the whole file if Line is 0.
 type Error struct {
 	Line    int
@@ -62,16 +72,21 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 
-// Read reads one YAML document, in UTF-8 or UTF-16.
-func Read(r io.Reader) (*Value, error) {
+// Text returns a file in UTF-8 or UTF-16 as a string, with plain spaces and line ends.
+func Text(r io.Reader) (string, error) {
 	raw, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
 	if err != nil {
-		return nil, err
+		return "", err
 	}
 	if len(raw) > MaxBytes {
-		return nil, &Error{0, fmt.Sprintf("the file is larger than the limit of %d KiB", MaxBytes>>10)}
+		return "", &Error{0, fmt.Sprintf("the file is larger than the limit of %d KiB", MaxBytes>>10)}
 	}
-	text, err := decode(raw)
+	return decode(raw)
+}
+
+// Read reads one YAML document, as Text does.
+func Read(r io.Reader) (*Value, error) {
+	text, err := Text(r)
 	if err != nil {
 		return nil, err
 	}
@@ -182,7 +197,7 @@ func (a anchors) build(node ast.Node) (*Value, error) {
 	case *ast.MappingValueNode:
 		return v, a.fill(v, []*ast.MappingValueNode{n})
 	case *ast.LiteralNode:
-		v.Kind, v.Text = Scalar, strings.TrimSpace(n.Value.Value)
+		v.Kind, v.Text = Scalar, n.Value.Value
 	default:
 		v.Kind, v.Text = Scalar, node.GetToken().Value
 	}

@@ -1,0 +1,2 @@
+// Package redis has system files for Redis, alone and with Sentinel, and their tests.
+package redis
