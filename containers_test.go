@@ -53,7 +53,7 @@ var _ = Describe("a container", Label("docker"), func() {
 		key, dockerfile := filepath.Join(dir, "key"), filepath.Join(dir, "Dockerfile")
 		for name, text := range map[string]string{
 			key: "secret", filepath.Join(dir, "root.tar"): string(imageOfProbe(dir)),
-			dockerfile: "FROM scratch\nADD root.tar /\nCOPY --chmod=0444 key /buildkit\nUSER app\nWORKDIR /tmp\nCMD [\"/probe\", \"serve\", \":7000\"]\n",
+			dockerfile: "FROM scratch\nADD root.tar /\nCOPY --chmod=0444 key /buildkit\nUSER app\nWORKDIR /two\nCMD [\"/probe\", \"serve\", \":7000\"]\n",
 		} {
 			Expect(os.WriteFile(name, []byte(text), 0o600)).To(Succeed())
 		}
@@ -63,10 +63,11 @@ var _ = Describe("a container", Label("docker"), func() {
 				Expect(ask("/probe", "files", "/one/seed", "/two/unsynced")).To(Equal("-rw-r--r-- from the image\nmissing\n"))
 				return
 			}
-			Expect(ask("/probe", "self")).To(Equal("1000 [50 1000] /home/app /tmp"))
+			Expect(ask("/probe", "self")).To(Equal("1000 [50 1000] /home/app /two"))
 			Expect(ask("/probe", "files", "/tmp", key, hostsLibc(), "/buildkit")).To(Equal("dtrwxrwxrwx\n-rw------- secret\n-rw-r--r-- the image's own\n-r--r--r-- secret\n"))
 			Eventually(ask).WithArguments("/probe", "zombies").Should(Equal("0"))
-			Expect(ask("/probe", "write", "/two/unsynced", "soon lost")).To(Equal("<nil>"))
+			Expect(ask("/probe", "write", "unsynced", "soon lost")).To(Equal("<nil>"))
+			Expect(ask("/probe", "files", "/two/unsynced")).To(HaveSuffix("soon lost\n"), "the working directory is on the disk")
 			Expect([]string{on.Port(splitvote.Main), on.Port("other")}).To(Equal([]string{"7001", "7000"}))
 
 			Eventually(ask).WithArguments("/probe", "dial", "b:7000").Should(Equal("<nil>"))

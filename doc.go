@@ -10,6 +10,8 @@
 // and a client. The servers need to know nothing of splitvote. The client is a few
 // methods: see [workload.Client], and [workload.Transactor] or [workload.Committer].
 //
+// Package systemfile reads all of that from a YAML file or a Compose file instead.
+//
 // A [Test] adds what to do to it: a workload, a schedule of faults from package
 // [nemesis], a seed and a length. All but the system have defaults.
 //

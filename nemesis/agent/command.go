@@ -24,6 +24,20 @@ const (
 // inContainer reports whether the agent has a container to itself.
 func inContainer() bool { return os.Getpid() == 1 }
 
+// imageDir is the working directory of the agent's container. Each command enters it anew: the disk may have been mounted there since.
+var imageDir = "/"
+
+// leaveImageDir keeps the agent itself out of that.
+func leaveImageDir() (err error) {
+	if !inContainer() {
+		return nil
+	}
+	if imageDir, err = os.Getwd(); err != nil {
+		return err
+	}
+	return os.Chdir("/")
+}
+
 // command is run as the server's user, in a process group of its own.
 func (h *host) command(ctx context.Context, c Command) (*exec.Cmd, error) {
 	env := os.Environ()
@@ -36,7 +50,8 @@ func (h *host) command(ctx context.Context, c Command) (*exec.Cmd, error) {
 	if err := h.bindVolumes(); err != nil {
 		return nil, err
 	}
-	if c.Dir != "" && inContainer() {
+	if inContainer() {
+		c.Dir = cmp.Or(c.Dir, imageDir)
 		if err := os.MkdirAll(c.Dir, 0o755); err != nil {
 			return nil, err
 		}

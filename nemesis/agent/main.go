@@ -45,7 +45,7 @@ func run() error {
 	if token == "" || address == "" || dir == "" {
 		return fmt.Errorf("%s, %s and %s must be set", TokenVariable, ListenVariable, DirVariable)
 	}
-	if err := errors.Join(os.Unsetenv(TokenVariable), quickstart.Restore()); err != nil {
+	if err := errors.Join(os.Unsetenv(TokenVariable), quickstart.Restore(), leaveImageDir()); err != nil {
 		return err
 	}
 	runtime.GOMAXPROCS(1) // the agent only waits for I/O, and spare threads would spin on the servers' cores
